@@ -1,0 +1,1 @@
+//! Generates bindings from `build.rs`.

@@ -1,0 +1,3 @@
+//! The `asyncapi-bindgen` program.
+
+fn main() {}

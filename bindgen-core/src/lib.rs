@@ -1,0 +1,1 @@
+//! The generator: load, read, plan, emit.

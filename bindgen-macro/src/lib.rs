@@ -1,0 +1,1 @@
+//! The `asyncapi_bindings!` macro.

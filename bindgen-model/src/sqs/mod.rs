@@ -1,0 +1,9 @@
+//! Amazon SQS.
+
+record! {
+    /// The channel binding.
+    pub struct ChannelBinding {}
+
+    /// The operation binding.
+    pub struct OperationBinding {}
+}
