@@ -1,37 +1,36 @@
 //! AMQP 0-9-1.
+//!
+//! The bindings hold what a document says, gaps included. A [`Route`] and a [`Topology`] hold what
+//! follows from it, with every default applied.
 
-use crate::{Rename, Syntax};
+mod bindings;
+mod matching;
+mod route;
+mod topology;
 
-record! {
-    /// The channel binding.
-    pub struct ChannelBinding {}
+pub use bindings::{
+    ChannelBinding, ChannelKind, ExchangeFields, MessageBinding, OperationBinding, QueueFields,
+};
+pub use matching::{headers_match, topic_matches};
+pub use route::{Publishing, Route};
+pub use topology::{Binding, Exchange, ExchangeKind, Queue, Topology};
 
-    /// The operation binding.
-    pub struct OperationBinding {}
+/// The most bytes in a name, a key, a header's name or a text property.
+pub const MAX_NAME_BYTES: usize = 255;
 
-    /// The message binding.
-    pub struct MessageBinding {}
+/// The longest `expiration` that RabbitMQ takes: ten years.
+pub const MAX_EXPIRATION: std::time::Duration = std::time::Duration::from_secs(315_360_000);
 
-    /// How an endpoint is carried.
-    pub struct Route {}
-}
+/// The queue argument that names the exchange for rejected and expired messages.
+pub const DEAD_LETTER_EXCHANGE: &str = "x-dead-letter-exchange";
 
-impl Route {
-    pub(crate) fn syntax(&self) -> Syntax {
-        Syntax::FLAT
-    }
+/// The queue argument that replaces the keys of a dead letter.
+pub const DEAD_LETTER_ROUTING_KEY: &str = "x-dead-letter-routing-key";
 
-    pub(crate) fn rename(&mut self, _rename: &mut Rename<'_>) {}
-}
+/// The exchange argument that names the exchange for messages that match no binding.
+pub const ALTERNATE_EXCHANGE: &str = "alternate-exchange";
 
-/// What must exist on the broker.
-#[derive(Debug, Clone, PartialEq, Default)]
-#[non_exhaustive]
-pub struct Topology {}
-
-impl Topology {
-    /// The resources that `routes` need, each once.
-    pub fn of<'a>(_routes: impl IntoIterator<Item = &'a Route>) -> Self {
-        Self {}
-    }
+/// Whether the broker owns `name`, so that it is used but never declared or renamed.
+pub fn is_reserved(name: &str) -> bool {
+    name.is_empty() || name.starts_with("amq.")
 }
