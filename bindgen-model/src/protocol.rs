@@ -102,6 +102,17 @@ pub enum Resource {
 /// Changes a resource's name in place.
 pub type Rename<'a> = dyn FnMut(Resource, &mut Template) + 'a;
 
+impl Route {
+    /// What a request gives as its reply address when this route, of the channel at `address`,
+    /// carries the replies. `None` if the protocol's reply address cannot name this route.
+    pub fn reply_address<'a>(&'a self, address: &'a Template) -> Option<&'a Template> {
+        match self {
+            Self::Amqp(_) => None,
+            _ => Some(address),
+        }
+    }
+}
+
 macro_rules! protocols {
     ($($variant:ident => $module:ident: $title:literal,)*) => {
         /// What must exist on the brokers.

@@ -54,6 +54,10 @@ impl Error {
         Self(Box::new(Details { kind, message: message.into(), source: None, raw: None }))
     }
 
+    pub(crate) fn closed() -> Self {
+        Self::new(ErrorKind::Closed, "the broker has been closed")
+    }
+
     pub(crate) fn caused_by(mut self, source: impl Into<BoxError>) -> Self {
         self.0.source = Some(source.into());
         self

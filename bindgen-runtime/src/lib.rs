@@ -1,21 +1,58 @@
 //! Typed producers and consumers from an AsyncAPI document.
 
+// Each transport uses only part of what they all share.
+#![allow(dead_code)]
+
+mod backoff;
+mod broker;
+mod consumer;
+mod delivery;
 mod error;
 mod future;
+mod location;
 mod message;
+mod names;
+mod parameters;
+mod party;
+mod port;
+mod producer;
 mod properties;
+mod request;
+mod serve;
+mod sync;
+mod tls;
 mod transport;
 
 pub use asyncapi_bindgen_model as model;
 pub use bytes::Bytes;
 
+pub use broker::{Broker, BrokerBuilder, TransportOptions};
+pub use consumer::{Consumer, Subscription};
+pub use delivery::{Delivery, Envelope, Receipt};
 pub use error::{Error, ErrorKind, Result};
 pub use message::{Message, RawMessage};
+pub use names::Names;
+pub use parameters::{NamedParameters, Parameters};
+pub use producer::{NoReply, Producer};
 pub use properties::Properties;
+pub use serve::{HandlerError, HandlerResult, Received, RunningService, Service};
+pub use tls::Tls;
+
+/// Includes the bindings that `asyncapi_bindgen_build` generated, by the stem of the document's
+/// file: `include_bindings!("orders")` for `orders.yaml`. Use it inside a module.
+#[macro_export]
+macro_rules! include_bindings {
+    ($name:literal) => {
+        ::core::include!(::core::concat!(::core::env!("OUT_DIR"), "/", $name, ".rs"));
+    };
+}
 
 /// What generated code calls. Committed code depends on it, so it only ever grows.
 #[doc(hidden)]
 pub mod __private {
     pub use crate::message::MessageInfo;
+    pub use crate::parameters::{ParameterValues, not_one_of};
+    pub use crate::party::{Party, topology};
+    pub use crate::serve::ServiceBuilder;
     pub use serde;
 }

@@ -1,5 +1,8 @@
 //! What a protocol implements. Everything above these traits is written once for all of them.
 
+mod connect;
+mod memory;
+
 use std::any::Any;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -8,6 +11,8 @@ use std::task::{Context, Poll};
 use crate::message::MessageInfo;
 use crate::model::{Action, Endpoint, Route, Side, Template};
 use crate::{Error, ErrorKind, RawMessage, Result};
+
+pub(crate) use connect::{Connect, connect};
 
 pub(crate) type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 
@@ -179,9 +184,45 @@ pub(crate) enum Outcome {
 
 /// Exactly one of the two methods is called.
 pub(crate) trait Settle: Send + Sync {
-    /// Takes effect even if the future is dropped before it resolves.
+    /// Takes effect even if the future is dropped, or never polled.
     fn settle(self: Box<Self>, outcome: Outcome) -> BoxFuture<'static, Result<()>>;
 
     /// `Retry`, from a destructor: it cannot wait, and there may be no tokio runtime.
     fn abandon(self: Box<Self>);
+}
+
+/// Several sources read as one, in turn. It ends when all have ended.
+pub(crate) struct Merged(pub(crate) std::collections::VecDeque<Box<dyn Source>>);
+
+impl Source for Merged {
+    fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Incoming>>> {
+        for _ in 0..self.0.len() {
+            let Some(mut source) = self.0.pop_front() else { break };
+            let polled = source.poll_next(cx);
+            if !matches!(polled, Poll::Ready(None)) {
+                self.0.push_back(source);
+                if polled.is_ready() {
+                    return polled;
+                }
+            }
+        }
+        if self.0.is_empty() { Poll::Ready(None) } else { Poll::Pending }
+    }
+}
+
+/// Settles a delivery that the broker forgot as it sent it, for the reason given.
+pub(crate) struct Unacknowledged(pub(crate) &'static str);
+
+impl Settle for Unacknowledged {
+    fn settle(self: Box<Self>, outcome: Outcome) -> BoxFuture<'static, Result<()>> {
+        Box::pin(std::future::ready(match outcome {
+            Outcome::Ack | Outcome::Reject => Ok(()),
+            Outcome::Retry | Outcome::SetAside => Err(Error::new(
+                ErrorKind::Unsupported,
+                format!("the broker cannot take the message back: {}", self.0),
+            )),
+        }))
+    }
+
+    fn abandon(self: Box<Self>) {}
 }

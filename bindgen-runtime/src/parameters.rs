@@ -1,0 +1,162 @@
+//! A channel's parameters: into the address when sending, and out of it when receiving.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use crate::model::{Endpoint, Location, Syntax};
+use crate::transport::{Link, Values};
+use crate::{Error, ErrorKind, RawMessage, Result, location};
+
+/// The parameters of a channel: a generated `Params`, or `()` where there are none.
+pub trait Parameters: Sized + Send + 'static {
+    #[doc(hidden)]
+    fn to_values(&self) -> Vec<String>;
+
+    #[doc(hidden)]
+    fn from_values(values: &mut ParameterValues<'_>) -> Result<Self>;
+}
+
+/// The parameters of a channel that has at least one.
+pub trait NamedParameters: Parameters {
+    /// The generated `Filter`, which narrows a subscription.
+    type Filter;
+
+    #[doc(hidden)]
+    fn filter_values(filter: &Self::Filter) -> Vec<Option<String>>;
+}
+
+impl Parameters for () {
+    fn to_values(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn from_values(_: &mut ParameterValues<'_>) -> Result<Self> {
+        Ok(())
+    }
+}
+
+/// A delivery's parameters as text, in the endpoint's order.
+#[derive(Debug)]
+pub struct ParameterValues<'a>(pub(crate) std::slice::Iter<'a, (&'static str, String)>);
+
+impl ParameterValues<'_> {
+    /// Parses the next one.
+    pub fn parse<T: FromStr<Err: Display>>(&mut self) -> Result<T> {
+        let undecodable = |problem| Error::new(ErrorKind::Decode, problem);
+        let (name, text) = self.0.next().ok_or_else(|| undecodable("too few parameters".into()))?;
+        text.parse().map_err(|why| undecodable(format!("parameter `{name}` is `{text}`: {why}")))
+    }
+}
+
+/// The error of a generated parameter enum's `FromStr`.
+pub fn not_one_of(allowed: &[&str]) -> Error {
+    Error::new(ErrorKind::InvalidInput, format!("expected one of: {}", allowed.join(", ")))
+}
+
+/// Pairs values, given in the endpoint's order, with their names.
+pub(crate) fn named(
+    endpoint: &'static Endpoint,
+    values: impl IntoIterator<Item = Option<String>>,
+) -> Values {
+    let pairs = endpoint.parameters.iter().zip(values);
+    Values(pairs.filter_map(|(parameter, value)| Some((parameter.name.as_str(), value?))).collect())
+}
+
+fn syntax(link: &Link) -> Syntax {
+    let syntax = link.route.syntax();
+    let mut whole = syntax;
+    whole.separator = None;
+    if link.endpoint.parameters.iter().any(|p| p.whole_address) { whole } else { syntax }
+}
+
+/// Refuses a value that would change the address's meaning.
+pub(crate) fn check(link: &Link, values: &Values) -> Result<()> {
+    for (name, value) in &values.0 {
+        let problem = match syntax(link).reserved_in(value) {
+            Some(reserved) => format!(
+                "parameter `{name}` is `{value}`, but {reserved:?} has a meaning in {} addresses; \
+                 leave it out or encode it",
+                link.route.title(),
+            ),
+            None if value.is_empty() => format!("parameter `{name}` is empty; give it a value"),
+            None => continue,
+        };
+        return Err(Error::new(ErrorKind::InvalidInput, problem));
+    }
+    Ok(())
+}
+
+/// The address to send to, from which a receiver reads back exactly `values`.
+pub(crate) fn address(link: &Link, values: &Values) -> Result<String> {
+    check(link, values)?;
+    let template = &link.endpoint.address;
+    let address = values.fill(template)?;
+    if values.0.len() > 1 {
+        let read = template.captures(&address, syntax(link).separator);
+        if !read.is_some_and(|read| read.iter().all(|(name, v)| values.get(name) == Some(v))) {
+            let problem = format!(
+                "a receiver would read other parameters from `{address}`: a value holds the text \
+                 that follows it in `{template}`"
+            );
+            return Err(Error::new(ErrorKind::InvalidInput, problem));
+        }
+    }
+    Ok(address)
+}
+
+/// Makes the message agree with each parameter that has a `location`.
+pub(crate) fn repeat_in(
+    message: &mut RawMessage,
+    endpoint: &Endpoint,
+    values: &Values,
+) -> Result<()> {
+    for parameter in &endpoint.parameters {
+        let name = &parameter.name;
+        let (Some(place), Some(value)) = (&parameter.location, values.get(name)) else { continue };
+        match location::read_text(message, place) {
+            Some(found) if found != value => {
+                let problem = format!(
+                    "parameter `{name}` is `{value}`, but `{place}` is `{found}`; they must agree"
+                );
+                return Err(Error::new(ErrorKind::InvalidInput, problem));
+            }
+            // A payload is left as the user typed it: its schema may want something other than text.
+            None if matches!(place, Location::Header(_)) => {
+                location::write(message, place, value.into());
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// Each parameter from the address, else from the subscription's filter, else from its `location`.
+pub(crate) fn read(
+    link: &Link,
+    address: Option<&str>,
+    narrowed: &Values,
+    message: &RawMessage,
+) -> Result<Values> {
+    let endpoint = link.endpoint;
+    if endpoint.parameters.is_empty() {
+        return Ok(Values::default());
+    }
+    let captured = address.and_then(|a| endpoint.address.captures(a, syntax(link).separator));
+    let values = endpoint.parameters.iter().map(|parameter| {
+        let name = parameter.name.as_str();
+        let in_address = captured.iter().flatten().find(|pair| pair.0 == name).map(|pair| pair.1);
+        // An address that does not fit says that the filter did not choose this message.
+        let known = in_address.or_else(|| narrowed.get(name).filter(|_| address.is_none()));
+        let value = known
+            .map(str::to_owned)
+            .or_else(|| location::read_text(message, parameter.location.as_ref()?));
+        value.map(|value| (name, value)).ok_or_else(|| {
+            let problem = match address {
+                Some(address) => format!("`{address}` does not fit `{}`", endpoint.address),
+                None => format!("the delivery does not carry the parameter `{name}`"),
+            };
+            Error::new(ErrorKind::Decode, problem)
+        })
+    });
+    values.collect::<Result<_>>().map(Values)
+}

@@ -1,0 +1,1 @@
+//! Tests that cross crates are in `tests/`. This library compiles the Rust in the manual.

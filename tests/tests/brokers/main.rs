@@ -1,0 +1,1 @@
+//! Generated code against `memory://` and against servers, which `scripts/test` starts.
