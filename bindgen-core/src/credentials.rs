@@ -1,0 +1,97 @@
+//! Keeping the credentials in a URL out of code, docs and diagnostics.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+/// Parts of the names of query parameters that hold secrets.
+const SECRET_NAMES: [&str; 8] =
+    ["pass", "pwd", "secret", "token", "key", "sig", "credential", "auth"];
+
+/// `text` with the credentials of each URL in it starred out, byte for byte.
+pub(crate) fn mask(text: &str) -> Cow<'_, str> {
+    if !text.contains('@') && !text.contains('=') {
+        return Cow::Borrowed(text);
+    }
+    let mut masked = text.to_owned();
+    let mut offset = 0;
+    for word in text.split([' ', '\t', '\n', '"', '`']) {
+        let user = user_info(word).filter(|range| !reads_as_other_text(word, range));
+        for secret in user.into_iter().chain(secret_parameters(word).map(|(_, value)| value)) {
+            let stars = "*".repeat(secret.len());
+            masked.replace_range(offset + secret.start..offset + secret.end, &stars);
+        }
+        offset += word.len() + 1;
+    }
+    Cow::Owned(masked)
+}
+
+/// A server's URL without its user, its password and its secret query parameters.
+///
+/// A parameter whose value is a `{variable}` is no secret and stays.
+pub(crate) fn strip(url: &str) -> String {
+    let mut url = url.to_owned();
+    if let Some(user) = user_info(&url) {
+        url.replace_range(user.start..=user.end, "");
+    }
+    let secrets: Vec<_> = secret_parameters(&url).collect();
+    for (name, value) in secrets.into_iter().rev() {
+        let more_follow = value.end < url.len();
+        url.replace_range(if more_follow { name..value.end + 1 } else { name - 1..value.end }, "");
+    }
+    url
+}
+
+/// What stands between the scheme and the last `@`. People leave `/` and `@` in passwords.
+fn user_info(url: &str) -> Option<Range<usize>> {
+    let end = url.rfind('@')?;
+    let start = url[..end].find("://").map_or(0, |at| at + 3);
+    let user = &url[start..end];
+    let in_path = user.find('/').is_some_and(|slash| !user[..slash].contains(':'));
+    if in_path {
+        return user[..user.find('/')?].rfind('@').map(|at| start..start + at);
+    }
+    Some(start..end)
+}
+
+/// E-mail addresses and keys such as `@type` have an `@` too.
+fn reads_as_other_text(word: &str, user: &Range<usize>) -> bool {
+    user.start == 0 && (!word[user.clone()].contains(':') || word.contains("mailto:"))
+}
+
+/// Where each secret parameter's name starts, and its value.
+fn secret_parameters(url: &str) -> impl Iterator<Item = (usize, Range<usize>)> {
+    let mut next = url.find(['?', ';']).map_or(url.len(), |at| at + 1);
+    url[next..].split(['&', ';']).filter_map(move |parameter| {
+        let start = next;
+        next += parameter.len() + 1;
+        let (name, value) = parameter.split_once('=')?;
+        let lower = name.to_ascii_lowercase();
+        let secret = SECRET_NAMES.iter().any(|part| lower.contains(part))
+            && !(value.starts_with('{') && value.ends_with('}'));
+        secret.then_some((start, start + name.len() + 1..start + parameter.len()))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn urls_lose_their_credentials() {
+        for (url, stripped) in [
+            ("amqp://me:p@s/s@host:1/v", "amqp://host:1/v"),
+            ("me:pw@host", "host"),
+            ("nats://token@host/a@b", "nats://host/a@b"),
+            ("wss://host/@me?a=1&apiKey=k&b=2&token=t", "wss://host/@me?a=1&b=2"),
+            ("wss://host?token={token}", "wss://host?token={token}"),
+        ] {
+            assert_eq!(strip(url), stripped);
+        }
+    }
+
+    #[test]
+    fn text_keeps_its_length_and_its_addresses() {
+        assert_eq!(mask("url: 'amqp://é:p@h?pwd=x' a@b.c"), "url: 'amqp://****@h?pwd=** a@b.c");
+        assert_eq!(mask("host: me:pw@h"), "host: *****@h");
+    }
+}

@@ -1,0 +1,84 @@
+//! The table of diagnostic codes. A released code keeps its spelling: users silence it by name.
+
+macro_rules! codes {
+    ($($variant:ident = $name:literal: $meaning:literal,)*) => {
+        /// A kind of problem.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        pub(crate) enum Code {
+            $(#[doc = $meaning] $variant,)*
+        }
+
+        impl Code {
+            pub(crate) const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            pub(crate) fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            pub(crate) fn meaning(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $meaning,)*
+                }
+            }
+        }
+    };
+}
+
+// Each line is also a row of `docs/diagnostics.md`.
+codes! {
+    // Files
+    UnreadableFile = "unreadable-file": "A file is missing, unreadable or not a regular file.",
+    Encoding = "encoding": "A file is not UTF-8, UTF-16 or UTF-32.",
+    Syntax = "syntax": "A file is not valid YAML or JSON.",
+    InvisibleSpace = "invisible-space": "A no-break or zero-width space stands where YAML needs a plain one.",
+    DuplicateKey = "duplicate-key": "An object has the same key twice; the last is used.",
+    LimitExceeded = "limit-exceeded": "The input is past one of the limits.",
+    NotAsyncApi = "not-asyncapi": "The file is empty, or is another kind of document.",
+    UnsupportedVersion = "unsupported-version": "The version of AsyncAPI is not one of 2.0 to 2.6, 3.0 and 3.1.",
+
+    // References
+    BrokenReference = "broken-reference": "A `$ref` points to nothing, or to the wrong kind of object.",
+    RemoteReference = "remote-reference": "A `$ref` is a URL that no `map` option covers.",
+    ReferenceLoop = "reference-loop": "References lead to each other and never to a value.",
+    RepairedReference = "repaired-reference": "A `$ref` is miswritten but has one meaning.",
+    ReferenceSiblings = "reference-siblings": "Fields beside a `$ref` were applied, though other tools ignore them.",
+
+    // Fields
+    UnknownField = "unknown-field": "An object has a field that its specification does not; it is not applied.",
+    MissingField = "missing-field": "A field that is needed is absent.",
+    RepairedField = "repaired-field": "A field's name is miswritten but has one meaning.",
+    RepairedValue = "repaired-value": "A value is miswritten but has one meaning.",
+    WrongType = "wrong-type": "A value is of the wrong kind, such as a list for an object.",
+    InvalidValue = "invalid-value": "A value is outside what its specification allows.",
+    NotApplied = "not-applied": "A field is understood but has no effect; the message says why.",
+    UnsupportedBinding = "unsupported-binding": "A binding is for a protocol with no transport, or on an object where its protocol defines none.",
+
+    // Documents
+    UndeclaredParameter = "undeclared-parameter": "An address has a placeholder that `parameters` lacks; it takes any text.",
+    UnknownServer = "unknown-server": "A channel names a server that the document lacks.",
+    CredentialsInUrl = "credentials-in-url": "A server's URL holds credentials; they are left out of the code.",
+
+    // Names and options
+    NameCollision = "name-collision": "Two names become the same Rust name.",
+    InvalidName = "invalid-name": "An `x-rust-name` or a `rename` is not a usable Rust name.",
+    InvalidOption = "invalid-option": "An option's value cannot be used.",
+    UnusedOption = "unused-option": "An option matches nothing in the document.",
+
+    // Planning
+
+    // Payloads
+
+    // AMQP
+
+    // SQS and SNS
+
+    // Solace
+
+    // Kafka
+
+    // MQTT
+
+    // NATS
+}

@@ -1,0 +1,205 @@
+//! Diagnostics as users see them.
+//!
+//! A source line is clipped and stripped of credentials before it is shown, so its columns are
+//! not the file's. That leaves a snippet library nothing to do but draw the gutter.
+
+use std::fmt;
+
+use asyncapi_bindgen_model::document::Span;
+
+use super::{Diagnostics, Problem};
+use crate::credentials;
+use crate::load::Files;
+use crate::options::Options;
+
+/// Characters shown on each side of a place in a long line.
+const CONTEXT: usize = 80;
+/// Bytes searched for credentials on each side of a place.
+const SEARCHED: usize = 1024;
+/// The longest message, in characters; messages quote the document.
+const LONGEST_MESSAGE: usize = 1000;
+
+/// Whether a problem stops generation.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Severity {
+    /// Something was repaired, guessed or not applied.
+    Warning,
+    /// No correct code can be generated.
+    Error,
+}
+
+impl fmt::Display for Severity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Warning => "warning",
+            Self::Error => "error",
+        })
+    }
+}
+
+/// One problem with a document. It displays as a compiler's message does.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Diagnostic {
+    /// Whether it stops generation.
+    pub severity: Severity,
+    /// Its stable code, such as `unknown-field`.
+    pub code: &'static str,
+    /// What is wrong.
+    pub message: String,
+    /// Where.
+    pub place: Place,
+    /// How to fix it.
+    pub help: Option<String>,
+    /// A second place, and what stands there.
+    pub related: Option<(Place, String)>,
+}
+
+/// A place in a file. It displays as `file:line:column`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Place {
+    /// The file's path, starting as the document's was given.
+    pub file: String,
+    /// The line, from 1.
+    pub line: usize,
+    /// The character in the line, from 1.
+    pub column: usize,
+    excerpt: Option<Excerpt>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+struct Excerpt {
+    text: String,
+    indent: usize,
+    width: usize,
+}
+
+impl Diagnostics {
+    /// Applies `allow` and `deny_warnings`, and places what is left, in the files' order.
+    pub(crate) fn finish(&self, files: &Files, options: &Options) -> Vec<Diagnostic> {
+        let silenced = |problem: &Problem| {
+            problem.severity == Severity::Warning
+                && options.allowed.iter().any(|code| code == problem.code.name())
+        };
+        let mut kept: Vec<&Problem> = self.problems().iter().filter(|p| !silenced(p)).collect();
+        kept.sort_by_key(|problem| (problem.span.file, problem.span.start));
+        let placed = kept.into_iter().map(|problem| Diagnostic {
+            severity: if options.deny_warnings { Severity::Error } else { problem.severity },
+            code: problem.code.name(),
+            message: presentable(&problem.message),
+            place: Place::of(problem.span, files),
+            help: problem.help.as_deref().map(presentable),
+            related: (problem.label.as_ref())
+                .map(|(span, text)| (Place::of(*span, files), presentable(text))),
+        });
+        placed.collect()
+    }
+}
+
+fn presentable(message: &str) -> String {
+    let masked = credentials::mask(message);
+    let mut shown: String = masked.chars().take(LONGEST_MESSAGE).map(visible).collect();
+    if masked.chars().nth(LONGEST_MESSAGE).is_some() {
+        shown.push('…');
+    }
+    shown
+}
+
+/// Keeps a document's text from steering the terminal or starting a line of its own.
+fn visible(c: char) -> char {
+    match c {
+        '\t' | '\n' => ' ',
+        _ if c.is_control() || crate::docs::is_invisible(c) => char::REPLACEMENT_CHARACTER,
+        _ => c,
+    }
+}
+
+/// Terminal cells, counting East Asian scripts and emoji as two.
+fn cells(text: &str) -> usize {
+    let width = |c| match u32::from(c) {
+        0x300..=0x36F => 0,
+        0x2E80..=0xA4CF | 0xAC00..=0xD7A3 | 0xFF01..=0xFF60 | 0x1F300..=0x1FAFF => 2,
+        _ => 1,
+    };
+    text.chars().map(width).sum()
+}
+
+impl Place {
+    fn of(span: Span, files: &Files) -> Self {
+        let Some(source) = files.source(span.file) else {
+            return Self { file: String::new(), line: 1, column: 1, excerpt: None };
+        };
+        let start = source.text.floor_char_boundary(span.start as usize);
+        let (line, column, bounds) = source.position(start);
+        let excerpt = (span != Span::default() && !bounds.is_empty()).then(|| {
+            let length = (span.end as usize).saturating_sub(start);
+            Excerpt::of(&source.text[bounds.clone()], start - bounds.start, length)
+        });
+        Self { file: source.name.chars().map(visible).collect(), line, column, excerpt }
+    }
+
+    fn draw(&self, f: &mut fmt::Formatter<'_>, gutter: usize, mark: &str) -> fmt::Result {
+        let Some(Excerpt { text, indent, width }) = &self.excerpt else { return Ok(()) };
+        write!(f, "\n{:gutter$} |\n{:gutter$} | {text}", "", self.line)?;
+        write!(f, "\n{:gutter$} | {:indent$}{}", "", "", mark.repeat(*width))
+    }
+}
+
+impl Excerpt {
+    fn of(line: &str, start: usize, length: usize) -> Self {
+        let from = line.floor_char_boundary(start.saturating_sub(SEARCHED));
+        let masked = credentials::mask(&line[from..line.floor_char_boundary(start + SEARCHED)]);
+        let (before, after) = masked.split_at(masked.floor_char_boundary(start - from));
+        let first = before.char_indices().rev().nth(CONTEXT).map_or(0, |(at, _)| at);
+        let last = after.char_indices().nth(CONTEXT).map_or(after.len(), |(at, _)| at);
+        let mut text = String::from(if first > 0 { "…" } else { "" });
+        text.extend(before[first..].chars().map(visible));
+        let indent = cells(&text);
+        text.extend(after[..last].chars().map(visible));
+        text.push_str(if last < after.len() { "…" } else { "" });
+        text.truncate(text.trim_end().len());
+        let width = cells(&after[..after.floor_char_boundary(length.min(last))]).max(1);
+        Self { text, indent, width }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.file, self.line, self.column)
+    }
+}
+
+impl Diagnostic {
+    /// The text without the leading `error` or `warning`, for tools that write their own.
+    pub fn without_severity(&self) -> impl fmt::Display {
+        fmt::from_fn(|f| {
+            write!(f, "[{}] ", self.code)?;
+            self.body(f)
+        })
+    }
+
+    fn body(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let related_line = self.related.as_ref().map_or(0, |(place, _)| place.line);
+        let gutter = self.place.line.max(related_line).to_string().len();
+        write!(f, "{}\n{:gutter$}--> {}", self.message, "", self.place)?;
+        self.place.draw(f, gutter, "^")?;
+        if let Some((place, text)) = &self.related {
+            write!(f, "\n{:gutter$}::: {place}", "")?;
+            place.draw(f, gutter, "-")?;
+            write!(f, " {text}")?;
+        }
+        match &self.help {
+            Some(help) => write!(f, "\n{:gutter$} = help: {help}", ""),
+            None => Ok(()),
+        }
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}[{}]: ", self.severity, self.code)?;
+        self.body(f)
+    }
+}

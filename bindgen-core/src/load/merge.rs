@@ -1,0 +1,102 @@
+//! Objects that are made of others: a reference with its siblings, and an object with its traits.
+//!
+//! The result is a node like any other. Its members are the originals, which keep their places.
+
+use super::node::{Content, Data, NodeId};
+use super::{Node, limits};
+use crate::diagnostics::{Code, Diagnostics};
+
+/// Siblings of a `$ref` that change no code but its docs.
+const PROSE: [&str; 8] =
+    ["$ref", "description", "summary", "title", "$comment", "examples", "tags", "externalDocs"];
+
+impl<'a> Node<'a> {
+    /// Follows references like [`Node::resolve`], but lays any siblings of a `$ref` over its target.
+    ///
+    /// Prose and extensions do not make a new node, so the target keeps its one identity.
+    pub(crate) fn expand(self, diagnostics: &mut Diagnostics) -> Option<Self> {
+        let target = self.resolve(diagnostics)?;
+        if target.id() == self.id() || !target.is_object() {
+            return Some(target);
+        }
+        if let Some(id) = self.files.expanded.borrow().get(&self.id()) {
+            return Some(self.with_id(*id));
+        }
+        let (reference, span) = self.reference()?;
+        let target = self.locate(reference, span, diagnostics)?.expand(diagnostics)?;
+        let changes = |(key, value): &(&str, Self)| {
+            let repeats = || target.get(key).is_some_and(|same| same.to_json() == value.to_json());
+            !PROSE.contains(key) && !key.starts_with("x-") && !repeats()
+        };
+        let mut expanded = target;
+        if let Some((key, sibling)) = self.entries().find(changes) {
+            let message = format!("`{key}` beside `$ref` is applied, but other tools ignore it");
+            diagnostics
+                .warning(Code::ReferenceSiblings, sibling.key_span(), message)
+                .help("move it into the object that is referred to");
+            let kept = target.entries().filter(|(key, _)| self.get(key).is_none());
+            let added = self.entries().filter(|(key, _)| *key != "$ref");
+            expanded = target.with_members(kept.chain(added).map(|(_, node)| node.id()).collect());
+        }
+        self.files.expanded.borrow_mut().insert(self.id(), expanded.id());
+        Some(expanded)
+    }
+
+    /// This node with `patch` applied as a JSON merge patch, looking through references.
+    pub(crate) fn patched(self, patch: Self, diagnostics: &mut Diagnostics) -> Self {
+        let mut merge = Merge { diagnostics, objects_left: limits::MERGED_OBJECTS };
+        let merged = merge.merge(self, patch, 0);
+        merged.unwrap_or_else(|| {
+            diagnostics
+                .error(Code::LimitExceeded, patch.span(), "merging this trait never ends")
+                .help("give a recursive schema in the trait or in the object, but not in both");
+            self
+        })
+    }
+
+    /// An object that stands where this node does.
+    fn with_members(self, members: Vec<NodeId>) -> Self {
+        let data = self.files.nodes.push(Data {
+            id: NodeId(self.files.nodes.len()),
+            parent: self.data.parent,
+            key: self.data.key.clone(),
+            span: self.data.span,
+            content: Content::object(members, |id| self.with_id(id).key().unwrap_or("")),
+        });
+        Self { files: self.files, data }
+    }
+}
+
+struct Merge<'d> {
+    diagnostics: &'d mut Diagnostics,
+    objects_left: usize,
+}
+
+impl Merge<'_> {
+    /// `None` past a limit.
+    fn merge<'a>(&mut self, base: Node<'a>, patch: Node<'a>, depth: usize) -> Option<Node<'a>> {
+        if !base.is_object() || !patch.is_object() {
+            return Some(patch);
+        }
+        let (Some(under), Some(over)) =
+            (base.expand(self.diagnostics), patch.expand(self.diagnostics))
+        else {
+            return Some(patch);
+        };
+        if under.id() == over.id() || !under.is_object() || !over.is_object() {
+            return Some(patch);
+        }
+        self.objects_left = self.objects_left.checked_sub(1).filter(|_| depth < limits::NESTING)?;
+        let mut members = Vec::new();
+        for (key, value) in under.entries() {
+            match over.get(key) {
+                None => members.push(value.id()),
+                Some(removal) if removal.is_null() => {}
+                Some(change) => members.push(self.merge(value, change, depth + 1)?.id()),
+            }
+        }
+        let added = over.entries().filter(|(key, _)| under.get(key).is_none());
+        members.extend(added.map(|(_, value)| value.id()));
+        Some(patch.with_members(members))
+    }
+}

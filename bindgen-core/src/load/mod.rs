@@ -1,0 +1,200 @@
+//! From files to trees with positions, and the references between them.
+
+mod arena;
+mod builder;
+mod explain;
+pub(crate) mod limits;
+mod merge;
+mod node;
+mod reference;
+mod source;
+mod syntax;
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+use std::fs;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use asyncapi_bindgen_model::document::Span;
+
+use crate::diagnostics::{Code, Diagnostics, Problem};
+use crate::options::Options;
+use arena::Arena;
+use node::Data;
+pub(crate) use node::{Node, NodeId};
+use source::Source;
+
+fn span(file: u32, bytes: Range<usize>) -> Span {
+    Span { file, start: bytes.start as u32, end: bytes.end as u32 }
+}
+
+/// The document and every file that it has led to so far.
+pub(crate) struct Files<'o> {
+    options: &'o Options,
+    /// The folder that relative paths start from.
+    base: PathBuf,
+    files: Arena<File>,
+    nodes: Arena<Data>,
+    by_real_path: RefCell<HashMap<PathBuf, u32>>,
+    /// Every path that was tried, whether or not it could be read.
+    tried: RefCell<Vec<PathBuf>>,
+    bytes_read: Cell<u64>,
+    /// What [`Node::expand`] gave for each reference with siblings.
+    expanded: RefCell<HashMap<NodeId, NodeId>>,
+}
+
+struct File {
+    source: Source,
+    root: Result<NodeId, Box<Problem>>,
+}
+
+impl<'o> Files<'o> {
+    pub(crate) fn new(base: &Path, options: &'o Options) -> Self {
+        Self {
+            options,
+            base: base.to_owned(),
+            files: Arena::default(),
+            nodes: Arena::default(),
+            by_real_path: RefCell::default(),
+            tried: RefCell::default(),
+            bytes_read: Cell::new(0),
+            expanded: RefCell::default(),
+        }
+    }
+
+    /// Loads the document itself.
+    pub(crate) fn open(&self, path: &Path, diagnostics: &mut Diagnostics) -> Option<Node<'_>> {
+        let root = self.load(path, Span::default(), diagnostics);
+        if self.files.len() == 0 {
+            // Diagnostics take the document's name from here.
+            self.add(path, Vec::new(), diagnostics);
+        }
+        root
+    }
+
+    /// Loads a document from memory, as if it were at `path`.
+    pub(crate) fn open_text(
+        &self,
+        path: &Path,
+        text: &str,
+        diagnostics: &mut Diagnostics,
+    ) -> Option<Node<'_>> {
+        let file = self.add(path, text.into(), diagnostics);
+        self.root_or_report(file, diagnostics)
+    }
+
+    /// The paths on which the result depends, including any that could not be read.
+    pub(crate) fn paths(&self) -> Vec<PathBuf> {
+        let mut paths = self.tried.borrow().clone();
+        paths.sort();
+        paths.dedup();
+        paths
+    }
+
+    pub(crate) fn source(&self, file: u32) -> Option<&Source> {
+        self.files.get(file).map(|file| &file.source)
+    }
+
+    fn node(&self, id: NodeId) -> Node<'_> {
+        let data = self.nodes.get(id.0).expect("ids are made only for nodes in the arena");
+        Node { files: self, data }
+    }
+
+    fn root_of(&self, file: u32) -> Option<Node<'_>> {
+        self.files.get(file)?.root.as_ref().ok().map(|id| self.node(*id))
+    }
+
+    /// A file's fault is reported at each use, since only some uses must stop the build.
+    fn root_or_report(&self, file: u32, diagnostics: &mut Diagnostics) -> Option<Node<'_>> {
+        if let Err(problem) = &self.files.get(file)?.root {
+            diagnostics.add(Problem::clone(problem));
+        }
+        self.root_of(file)
+    }
+
+    /// Whether `path` exists. The answer is something that the result depends on.
+    fn exists(&self, path: &Path) -> bool {
+        let full = self.base.join(path);
+        self.tried.borrow_mut().push_mut(full).exists()
+    }
+
+    /// Loads a file once, however it is spelled. `cause` is the reference that names it.
+    fn load(&self, path: &Path, cause: Span, diagnostics: &mut Diagnostics) -> Option<Node<'_>> {
+        let full = self.base.join(path);
+        self.tried.borrow_mut().push(full.clone());
+        let file = fs::canonicalize(&full).and_then(|real| {
+            if let Some(file) = self.by_real_path.borrow().get(&real) {
+                return Ok(*file);
+            }
+            let file = self.add(path, self.read(&real)?, diagnostics);
+            self.by_real_path.borrow_mut().insert(real, file);
+            Ok(file)
+        });
+        let error = match file {
+            Ok(file) => return self.root_or_report(file, diagnostics),
+            Err(error) => error,
+        };
+        let (code, help) = match error.kind() {
+            io::ErrorKind::QuotaExceeded => (Code::LimitExceeded, "split the API".to_owned()),
+            io::ErrorKind::NotFound => {
+                let place = std::path::absolute(&full).unwrap_or(full);
+                (Code::UnreadableFile, format!("correct the path; it leads to {}", place.display()))
+            }
+            _ => (Code::UnreadableFile, "name a YAML or JSON file that can be read".to_owned()),
+        };
+        let message = format!("cannot read `{}`: {error}", path.display());
+        diagnostics.error(code, cause, message).help(help);
+        None
+    }
+
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        let past = |limit: String| {
+            io::Error::new(io::ErrorKind::QuotaExceeded, format!("past the limit of {limit}"))
+        };
+        // Opening a pipe would wait for a writer, so look first.
+        let metadata = fs::metadata(path)?;
+        if !metadata.is_file() {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        if self.files.len() >= limits::FILES {
+            return Err(past(format!("{} files", limits::FILES)));
+        }
+        let allowed = limits::BYTES - self.bytes_read.get();
+        let mut bytes = Vec::new();
+        if metadata.len() <= allowed {
+            fs::File::open(path)?.take(allowed + 1).read_to_end(&mut bytes)?;
+        }
+        if metadata.len().max(bytes.len() as u64) > allowed {
+            return Err(past(format!("{} MiB in all files", limits::BYTES >> 20)));
+        }
+        self.bytes_read.set(self.bytes_read.get() + bytes.len() as u64);
+        Ok(bytes)
+    }
+
+    fn add(&self, path: &Path, bytes: Vec<u8>, diagnostics: &mut Diagnostics) -> u32 {
+        let file = self.files.len();
+        let (text, fault) = source::decode(bytes);
+        let tree = match fault {
+            None => syntax::parse(&text, file, NodeId(self.nodes.len())),
+            Some(at) => {
+                let message = "the file is not valid UTF-8 or UTF-16 here";
+                let mut problem = Problem::error(Code::Encoding, span(file, at..at + 3), message);
+                problem.help("save it as UTF-8; it may be in a code page such as Windows-1252");
+                Err(problem.into())
+            }
+        };
+        let root = tree.map(|tree| {
+            for node in tree.nodes {
+                self.nodes.push(node);
+            }
+            for problem in tree.problems {
+                diagnostics.add(problem);
+            }
+            tree.root
+        });
+        self.files.push(File { source: Source::new(path, text), root });
+        file
+    }
+}

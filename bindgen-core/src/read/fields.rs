@@ -1,0 +1,272 @@
+//! Typed reading of one object, so that each of its fields is either applied or reported.
+//!
+//! ```text
+//! fn queue(fields: &mut Fields) -> Queue {
+//!     fields.not_applied("vhost", "a connection has one virtual host");
+//!     Queue::new().name(fields.string("name")).durable(fields.boolean("durable"))
+//! }
+//! let queue = fields.object("queue", queue);
+//! ```
+//!
+//! Getters follow references and take null as absent. A key in another case or with `_` or `-`,
+//! and a value with one meaning, are repaired with a warning. A value of the wrong kind is a
+//! warning and `None`; one outside its range or its keywords is an error and `None`. Keys that no
+//! getter asked for are reported when the closure returns.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use asyncapi_bindgen_model::document::{Located, Span};
+use asyncapi_bindgen_model::{Table, Value};
+
+use super::values;
+use crate::diagnostics::{Code, Diagnostics, loosely_equal, nearest};
+use crate::load::{Node, NodeId};
+
+/// An object that is being read.
+pub(crate) struct Fields<'a, 'd> {
+    object: Node<'a>,
+    /// The object's name in messages.
+    what: String,
+    known: Vec<&'static str>,
+    taken: Vec<NodeId>,
+    hints: Vec<(&'static str, String)>,
+    aliases: Vec<(&'static str, &'static str)>,
+    reports_rest: bool,
+    pub(crate) diagnostics: &'d mut Diagnostics,
+}
+
+impl<'a> Fields<'a, '_> {
+    /// Reads the object that `node` is or refers to; null is an empty one.
+    ///
+    /// `what` names it in messages, as in "the AMQP channel binding".
+    pub(crate) fn read<T>(
+        node: Node<'a>,
+        what: impl Into<String>,
+        diagnostics: &mut Diagnostics,
+        read: impl FnOnce(&mut Fields<'a, '_>) -> T,
+    ) -> Option<T> {
+        let object = node.expand(diagnostics)?;
+        if !object.is_object() && !object.is_null() {
+            return values::wrong_type(object, "an object", diagnostics);
+        }
+        let mut fields = Fields {
+            object,
+            what: what.into(),
+            known: Vec::new(),
+            taken: Vec::new(),
+            hints: Vec::new(),
+            aliases: Vec::new(),
+            reports_rest: true,
+            diagnostics,
+        };
+        let value = read(&mut fields);
+        fields.report_rest();
+        Some(value)
+    }
+
+    /// The object itself.
+    pub(crate) fn this(&self) -> Node<'a> {
+        self.object
+    }
+
+    /// Where the object is.
+    pub(crate) fn span(&self) -> Span {
+        self.object.span()
+    }
+
+    /// Where the value of `key` is; where the object is if it has none.
+    pub(crate) fn span_of(&self, key: &str) -> Span {
+        self.find(key).map_or_else(|| self.span(), Node::span)
+    }
+
+    /// `value` with the place of `key`.
+    pub(crate) fn located<T>(&self, key: &str, value: T) -> Located<T> {
+        Located { value, span: self.span_of(key) }
+    }
+
+    /// Whether `key` has a value. This does not count as reading it.
+    pub(crate) fn has(&self, key: &str) -> bool {
+        self.find(key).is_some_and(|value| !value.is_null())
+    }
+
+    fn find(&self, key: &str) -> Option<Node<'a>> {
+        self.object.get(key).or_else(|| {
+            let means_key = |written: &str| {
+                let alias =
+                    |(wrong, right): &(&str, &str)| *right == key && loosely_equal(wrong, written);
+                loosely_equal(written, key) || self.aliases.iter().any(alias)
+            };
+            self.object.entries().find(|(written, _)| means_key(written)).map(|(_, value)| value)
+        })
+    }
+
+    /// From now on, reads the key `wrong` as `right`, with a warning.
+    pub(crate) fn alias(&mut self, wrong: &'static str, right: &'static str) {
+        self.aliases.push((wrong, right));
+    }
+
+    /// The help to give if `key`, which belongs elsewhere, is left over here.
+    pub(crate) fn hint(&mut self, key: &'static str, help: impl Into<String>) {
+        self.hints.push((key, help.into()));
+    }
+
+    /// Accepts keys that change no code, such as `description`.
+    pub(crate) fn ignore(&mut self, keys: &[&'static str]) {
+        self.known.extend(keys);
+    }
+
+    /// Leaves the remaining keys unreported, after a diagnostic about the whole object.
+    pub(crate) fn ignore_rest(&mut self) {
+        self.reports_rest = false;
+    }
+
+    /// Warns, if `key` is given, that it "is not applied: `reason`".
+    pub(crate) fn not_applied(&mut self, key: &'static str, reason: impl Display) {
+        if let Some(value) = self.raw(key) {
+            let message = format!("`{key}` is not applied: {reason}");
+            self.diagnostics
+                .warning(Code::NotApplied, value.key_span(), message)
+                .help("remove it, or silence this with the option `allow`");
+        }
+    }
+
+    /// Reports an error if `key` is absent.
+    pub(crate) fn require(&mut self, key: &str) {
+        if !self.has(key) {
+            let (span, message) = (self.span(), format!("{} needs `{key}`", self.what));
+            self.diagnostics.error(Code::MissingField, span, message).help(format!("add `{key}`"));
+        }
+    }
+
+    /// Runs `read` with its errors lowered to warnings.
+    pub(crate) fn tolerating<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
+        let before = self.diagnostics.set_tolerant(true);
+        let value = read(self);
+        self.diagnostics.set_tolerant(before);
+        value
+    }
+
+    /// The value as it is written, which may be a reference.
+    pub(crate) fn raw(&mut self, key: &'static str) -> Option<Node<'a>> {
+        self.known.push(key);
+        let value = self.find(key)?;
+        self.taken.push(value.id());
+        if let Some(written) = value.key().filter(|written| *written != key) {
+            let message = format!("`{written}` is read as `{key}`");
+            self.diagnostics
+                .warning(Code::RepairedField, value.key_span(), message)
+                .help(format!("write `{key}`"));
+        }
+        (!value.is_null()).then_some(value)
+    }
+
+    /// The value of any kind, for a field that has several forms; see [`values`].
+    pub(crate) fn node(&mut self, key: &'static str) -> Option<Node<'a>> {
+        self.raw(key)?.expand(self.diagnostics).filter(|value| !value.is_null())
+    }
+
+    /// Text; a number or a boolean is taken as it is written.
+    pub(crate) fn string(&mut self, key: &'static str) -> Option<String> {
+        values::string(self.node(key)?, self.diagnostics)
+    }
+
+    /// Text of at most `limit` bytes.
+    pub(crate) fn short_string(&mut self, key: &'static str, limit: usize) -> Option<String> {
+        values::short_string(self.node(key)?, limit, self.diagnostics)
+    }
+
+    pub(crate) fn boolean(&mut self, key: &'static str) -> Option<bool> {
+        values::boolean(self.node(key)?, self.diagnostics)
+    }
+
+    pub(crate) fn integer<T>(&mut self, key: &'static str, range: RangeInclusive<T>) -> Option<T>
+    where
+        T: TryFrom<i128> + PartialOrd + Display,
+    {
+        values::integer(self.node(key)?, range, self.diagnostics)
+    }
+
+    /// The value paired with the keyword that is written.
+    pub(crate) fn keyword<T: Clone>(&mut self, key: &'static str, of: &[(&str, T)]) -> Option<T> {
+        values::keyword(self.node(key)?, of, self.diagnostics)
+    }
+
+    /// The items of a list, references followed. One value alone is a list of one.
+    pub(crate) fn list(&mut self, key: &'static str) -> Vec<Node<'a>> {
+        let items = self.node(key).map(|list| values::list(list, self.diagnostics));
+        items.into_iter().flatten().filter_map(|item| item.expand(self.diagnostics)).collect()
+    }
+
+    pub(crate) fn strings(&mut self, key: &'static str) -> Vec<String> {
+        let items = self.list(key).into_iter();
+        items.filter_map(|item| values::string(item, self.diagnostics)).collect()
+    }
+
+    /// Any value, with the references inside it followed.
+    pub(crate) fn value(&mut self, key: &'static str) -> Option<Value> {
+        values::value(self.node(key)?, self.diagnostics)
+    }
+
+    /// An object with any keys.
+    pub(crate) fn table(&mut self, key: &'static str) -> Option<Table> {
+        let node = self.node(key)?;
+        match values::value(node, self.diagnostics)? {
+            Value::Table(table) => Some(table),
+            _ => values::wrong_type(node, "an object", self.diagnostics),
+        }
+    }
+
+    pub(crate) fn object<T>(
+        &mut self,
+        key: &'static str,
+        read: impl FnOnce(&mut Fields<'a, '_>) -> T,
+    ) -> Option<T> {
+        Self::read(self.raw(key)?, format!("`{key}`"), self.diagnostics, read)
+    }
+
+    pub(crate) fn objects<T>(
+        &mut self,
+        key: &'static str,
+        mut read: impl FnMut(&mut Fields<'a, '_>) -> T,
+    ) -> Vec<T> {
+        let what = format!("an entry of `{key}`");
+        let items = self.list(key).into_iter();
+        items.filter_map(|item| Self::read(item, &what, self.diagnostics, &mut read)).collect()
+    }
+
+    fn report_rest(&mut self) {
+        if !self.reports_rest {
+            return;
+        }
+        for (key, value) in self.object.entries() {
+            if self.taken.contains(&value.id()) || self.known.contains(&key) || is_exempt(key) {
+                continue;
+            }
+            let hint = self.hints.iter().find(|(misplaced, _)| loosely_equal(misplaced, key));
+            let help = match (hint, nearest(key, self.known.iter().copied())) {
+                (Some((_, help)), _) => help.clone(),
+                (None, Some(near)) if self.has(near) => format!("`{near}` is given; remove this"),
+                (None, Some(near)) => format!("did you mean `{near}`?"),
+                (None, None) => self.list_of_fields(key),
+            };
+            let message = format!("{} has no field `{key}`; it is not applied", self.what);
+            self.diagnostics.warning(Code::UnknownField, value.key_span(), message).help(help);
+        }
+    }
+
+    fn list_of_fields(&self, unknown: &str) -> String {
+        let mut known: Vec<&str> = self.known.iter().copied().filter(|k| !is_exempt(k)).collect();
+        known.sort_unstable();
+        known.dedup();
+        if known.is_empty() {
+            return format!("remove it, or call it `x-{unknown}`");
+        }
+        format!("its fields are `{}`; one of your own starts with `x-`", known.join("`, `"))
+    }
+}
+
+/// Whether a key is never reported as unknown.
+pub(crate) fn is_exempt(key: &str) -> bool {
+    key.starts_with("x-") || key.starts_with("X-") || loosely_equal(key, "bindingVersion")
+}
