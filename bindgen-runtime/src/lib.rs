@@ -5,6 +5,7 @@
 
 mod backoff;
 mod broker;
+mod codec;
 mod consumer;
 mod delivery;
 mod error;
@@ -25,8 +26,10 @@ mod transport;
 
 pub use asyncapi_bindgen_model as model;
 pub use bytes::Bytes;
+pub use {chrono, serde_json, uuid};
 
 pub use broker::{Broker, BrokerBuilder, TransportOptions};
+pub use codec::{DateTime, Nullable};
 pub use consumer::{Consumer, Subscription};
 pub use delivery::{Delivery, Envelope, Receipt};
 pub use error::{Error, ErrorKind, Result};
@@ -50,6 +53,7 @@ macro_rules! include_bindings {
 /// What generated code calls. Committed code depends on it, so it only ever grows.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::codec::generated as codec;
     pub use crate::message::MessageInfo;
     pub use crate::parameters::{ParameterValues, not_one_of};
     pub use crate::party::{Party, topology};

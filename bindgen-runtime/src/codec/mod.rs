@@ -1,0 +1,52 @@
+//! Turns payloads, headers and keys into bytes and back. Generated types and messages call this.
+
+mod choice;
+mod compression;
+mod date_time;
+mod fault;
+mod finite;
+mod headers;
+mod json;
+mod message;
+mod nullable;
+mod shape;
+mod union;
+#[cfg(feature = "validate")]
+mod validation;
+
+pub use date_time::DateTime;
+pub use nullable::Nullable;
+
+/// The part that only generated code names.
+#[allow(missing_docs)]
+pub mod generated {
+    pub use super::choice::{Candidate, choose};
+    pub use super::headers::Header;
+    pub use super::json::{Reader, constant, literal, parse_name, present};
+    pub use super::message::Codec;
+    pub use super::union::{Variant, tagged, union};
+    #[cfg(feature = "validate")]
+    pub use super::validation::Schema;
+    pub use crate::__require_validate as require_validate;
+}
+
+/// Stops the build with advice if code generated with `validate` lacks the feature.
+#[cfg(feature = "validate")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __require_validate {
+    () => {};
+}
+
+/// Stops the build with advice if code generated with `validate` lacks the feature.
+#[cfg(not(feature = "validate"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __require_validate {
+    () => {
+        ::core::compile_error!(
+            "these bindings validate messages: add `features = [\"validate\"]` to the dependency \
+             on asyncapi-bindgen in Cargo.toml"
+        );
+    };
+}
