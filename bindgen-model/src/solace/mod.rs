@@ -1,34 +1,30 @@
 //! Solace.
+//!
+//! The bindings hold what a document says, gaps included. A [`Route`] and a [`Topology`] hold what
+//! follows from it.
 
-use crate::{Rename, Syntax};
+mod bindings;
+mod limits;
+mod route;
+mod semp;
+mod topic;
+mod topology;
 
-record! {
-    /// The server binding.
-    pub struct ServerBinding {}
+pub use bindings::{
+    AccessType, DeliveryMode, Destination, DestinationType, OperationBinding, QueueFields,
+    ServerBinding,
+};
+pub use limits::{
+    LimitError, MAX_CLIENT_NAME_BYTES, MAX_SPOOL_MEGABYTES, MAX_TIME_TO_LIVE, check_message_vpn,
+    check_queue_name, check_topic,
+};
+pub use route::{QueueUse, Reading, Route, Share};
+pub use semp::SempRequest;
+pub use topic::{attracts, has_wildcard, matches, overlaps, pattern};
+pub use topology::{Queue, Topology};
 
-    /// The operation binding.
-    pub struct OperationBinding {}
+/// The message VPN that is meant where none is named.
+pub const DEFAULT_MESSAGE_VPN: &str = "default";
 
-    /// How an endpoint is carried.
-    pub struct Route {}
-}
-
-impl Route {
-    pub(crate) fn syntax(&self) -> Syntax {
-        Syntax::FLAT
-    }
-
-    pub(crate) fn rename(&mut self, _rename: &mut Rename<'_>) {}
-}
-
-/// What must exist on the broker.
-#[derive(Debug, Clone, PartialEq, Default)]
-#[non_exhaustive]
-pub struct Topology {}
-
-impl Topology {
-    /// The resources that `routes` need, each once.
-    pub fn of<'a>(_routes: impl IntoIterator<Item = &'a Route>) -> Self {
-        Self {}
-    }
-}
+/// The queue that takes the dead messages of every queue that names no other, if it exists.
+pub const DEFAULT_DEAD_MESSAGE_QUEUE: &str = "#DEAD_MSG_QUEUE";

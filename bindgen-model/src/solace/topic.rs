@@ -1,0 +1,146 @@
+//! Solace's wildcards: `*` is one level, `ab*` a level that starts with `ab`, and a last level `>`
+//! one or more levels. Anywhere else they are ordinary characters.
+
+use crate::Template;
+
+#[derive(Clone, Copy)]
+enum Level<'a> {
+    Exactly(&'a str),
+    StartingWith(&'a str),
+    Rest,
+}
+
+/// `#noexport/` and `#share/NAME/` say how a subscription is served, not what it matches.
+fn without_directives(subscription: &str) -> &str {
+    let rest = subscription.strip_prefix("#noexport/").unwrap_or(subscription);
+    let shared = rest.strip_prefix("#share/").and_then(|named| named.split_once('/'));
+    shared.map_or(rest, |(_, filter)| filter)
+}
+
+fn levels(subscription: &str) -> impl Iterator<Item = Level<'_>> {
+    let mut texts = without_directives(subscription).split('/').peekable();
+    std::iter::from_fn(move || {
+        Some(match texts.next()? {
+            ">" if texts.peek().is_none() => Level::Rest,
+            text => text.strip_suffix('*').map_or(Level::Exactly(text), Level::StartingWith),
+        })
+    })
+}
+
+fn meet<'a>(
+    mut left: impl Iterator<Item = Level<'a>>,
+    mut right: impl Iterator<Item = Level<'a>>,
+) -> bool {
+    use Level::{Exactly, Rest, StartingWith};
+    loop {
+        let agree = match (left.next(), right.next()) {
+            (None, None) | (Some(Rest), Some(_)) | (Some(_), Some(Rest)) => return true,
+            (None, _) | (_, None) => false,
+            (Some(Exactly(a)), Some(Exactly(b))) => a == b,
+            (Some(Exactly(whole)), Some(StartingWith(start)))
+            | (Some(StartingWith(start)), Some(Exactly(whole))) => whole.starts_with(start),
+            (Some(StartingWith(a)), Some(StartingWith(b))) => a.starts_with(b) || b.starts_with(a),
+        };
+        if !agree {
+            return false;
+        }
+    }
+}
+
+/// Whether `subscription` matches `topic`.
+pub fn matches(subscription: &str, topic: &str) -> bool {
+    meet(levels(subscription), topic.split('/').map(Level::Exactly))
+}
+
+/// Whether some topic matches both subscriptions.
+pub fn overlaps(one: &str, other: &str) -> bool {
+    meet(levels(one), levels(other))
+}
+
+/// Whether `text`, as a subscription, matches more than one topic.
+pub fn has_wildcard(text: &str) -> bool {
+    levels(text).any(|level| !matches!(level, Level::Exactly(_)))
+}
+
+/// Whether one of `subscriptions` matches `topic`, and no exception (a leading `!`) does.
+pub fn attracts(subscriptions: impl IntoIterator<Item: AsRef<str>>, topic: &str) -> bool {
+    let mut matched = false;
+    for subscription in subscriptions {
+        match subscription.as_ref().strip_prefix('!') {
+            Some(exception) if matches(exception, topic) => return false,
+            Some(_) => {}
+            None => matched = matched || matches(subscription.as_ref(), topic),
+        }
+    }
+    matched
+}
+
+/// The narrowest subscription to every topic that fits `template`: `a/v{n}/{id}` gives `a/v*/*`.
+pub fn pattern(template: &Template) -> String {
+    if let Some(literal) = template.as_literal() {
+        return literal.to_owned();
+    }
+    // No topic holds a NUL, so it can mark the placeholders, whose names may hold a `/`.
+    let marked = template.fill_known(|_| Some("\0"));
+    let levels = marked.as_str().split('/').map(|level| match level.split_once('\0') {
+        Some((start, _)) => format!("{start}*"),
+        None => level.to_owned(),
+    });
+    levels.collect::<Vec<_>>().join("/")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wildcards_match_by_level() {
+        for (subscription, topic, expected) in [
+            ("a/b", "a/b", true),
+            ("a/b", "a/B", false),
+            ("a/*", "a/b", true),
+            ("a/*", "a", false),
+            ("a/*", "a/b/c", false),
+            ("a/b*", "a/b", true),
+            ("a/b*/d", "a/bc/d", true),
+            ("a/b*", "a/cb", false),
+            ("a/*b", "a/cb", false),
+            ("a/*b", "a/*b", true),
+            ("a/b*d", "a/bcd", false),
+            ("a/>", "a/b/c", true),
+            ("a/>", "a", false),
+            (">", "a", true),
+            ("a/b>", "a/bc", false),
+            ("a/>/c", "a/b/c", false),
+            ("a/>/c", "a/>/c", true),
+            ("a/b", "a/*", false),
+            ("#noexport/#share/group/a/*", "a/b", true),
+        ] {
+            assert_eq!(matches(subscription, topic), expected, "{subscription} on {topic}");
+        }
+    }
+
+    #[test]
+    fn an_exception_wins_wherever_it_stands() {
+        for subscriptions in [["a/>", "!a/b/*"], ["!a/b/*", "a/>"]] {
+            assert!(attracts(subscriptions, "a/b"));
+            assert!(!attracts(subscriptions, "a/b/c"));
+        }
+        assert!(!attracts(["!a"], "b"));
+    }
+
+    #[test]
+    fn subscriptions_overlap_where_a_topic_matches_both() {
+        assert!(overlaps("a/*/c", "a/b/*"));
+        assert!(overlaps("a/bc*", "a/b*"));
+        assert!(overlaps("a/>", "*/b/c"));
+        assert!(!overlaps("a/bc*", "a/bd*"));
+        assert!(!overlaps("a/>", "a"));
+        assert!(!overlaps("a/*", "a/*/*"));
+    }
+
+    #[test]
+    fn a_pattern_keeps_the_start_of_a_level() {
+        assert_eq!(pattern(&"a/v{n}/{x}-{y/z}/b".into()), "a/v*/*/b");
+    }
+}
