@@ -63,7 +63,7 @@ pub(crate) struct Constant {
     pub(crate) value: ConstantValue,
 }
 
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub(crate) enum ConstantValue {
     One(String),
     List(Vec<String>),

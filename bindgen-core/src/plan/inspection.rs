@@ -1,0 +1,113 @@
+//! What `inspect` shows.
+
+use std::collections::BTreeSet;
+
+use asyncapi_bindgen_model::document::{Document, Operation};
+use asyncapi_bindgen_model::{Action, Endpoint, Resource};
+use serde_json::{Value as Json, json};
+
+use super::routes::Routing;
+use super::{ChannelPlan, OperationPlan};
+use crate::names::unraw;
+use crate::types::Types;
+
+/// A summary of the API that a document gives.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// The API's title.
+    pub title: Option<String>,
+    /// The operations, in the document's order.
+    pub operations: Vec<InspectedOperation>,
+    /// The endpoints of the channels that have bindings and no operation.
+    pub idle_channels: Vec<Endpoint>,
+    /// The names of the queues.
+    pub queues: BTreeSet<String>,
+    /// The names of the exchanges.
+    pub exchanges: BTreeSet<String>,
+    /// The names of the topics, and Solace's subscriptions.
+    pub topics: BTreeSet<String>,
+    /// The message types that bindings give.
+    pub message_types: BTreeSet<String>,
+}
+
+/// One operation of an [`Inspection`].
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct InspectedOperation {
+    /// Its id, if the document gives one.
+    pub id: Option<String>,
+    /// The name of its method and module.
+    pub rust_name: String,
+    /// What the application does.
+    pub action: Action,
+    /// Its channel's address, if the document gives one.
+    pub address: Option<String>,
+    /// The Rust names of the messages that the document gives it.
+    pub messages: Vec<String>,
+    /// Where the application sends or listens, in words, with names between backticks.
+    pub route: String,
+    /// What the runtime is told.
+    pub endpoint: Endpoint,
+}
+
+impl Inspection {
+    /// The object that `inspect --json` prints.
+    pub fn to_json(&self) -> Json {
+        let operations = self.operations.iter().map(|operation| {
+            json!({
+                "id": operation.id,
+                "rust_name": operation.rust_name,
+                "action": if operation.action == Action::Send { "send" } else { "receive" },
+                "address": operation.address,
+                "messages": operation.messages,
+                "route": operation.route,
+            })
+        });
+        json!({
+            "operations": operations.collect::<Json>(),
+            "queues": self.queues,
+            "exchanges": self.exchanges,
+            "topics": self.topics,
+            "message_types": self.message_types,
+        })
+    }
+}
+
+pub(super) fn of(
+    document: &Document,
+    routing: &Routing,
+    types: &Types,
+    channels: &[ChannelPlan],
+    operations: &[OperationPlan],
+) -> Inspection {
+    let names = |wanted: Resource| {
+        let of_channels = routing.channels.iter().map(|channel| &channel.routes);
+        let of_operations = routing.operations.iter().map(|operation| &operation.routes);
+        let routes = of_channels.chain(of_operations).flat_map(|routes| routes.iter());
+        let resources = routes.flat_map(|planned| &planned.resources);
+        resources.filter(|(kind, _)| *kind == wanted).map(|(_, name)| name.clone()).collect()
+    };
+    let inspected = |(operation, plan): (&Operation, &OperationPlan)| InspectedOperation {
+        id: operation.id.clone(),
+        rust_name: plan.name.to_string(),
+        action: operation.action,
+        address: document.channels[operation.channel.0].address.as_ref().map(ToString::to_string),
+        messages: operation.messages.iter().map(|id| unraw(types.message_name(*id))).collect(),
+        route: match operation.action {
+            Action::Send => plan.sends_to.clone(),
+            Action::Receive => plan.receives_from.clone(),
+        },
+        endpoint: plan.endpoint.clone(),
+    };
+    let amqp = document.messages.iter().filter_map(|message| message.bindings.amqp.as_ref());
+    Inspection {
+        title: document.title.clone(),
+        operations: document.operations.iter().zip(operations).map(inspected).collect(),
+        idle_channels: channels.iter().filter_map(|channel| channel.endpoint.clone()).collect(),
+        queues: names(Resource::Queue),
+        exchanges: names(Resource::Exchange),
+        topics: names(Resource::Topic),
+        message_types: amqp.filter_map(|binding| binding.message_type.clone()).collect(),
+    }
+}
