@@ -75,6 +75,9 @@ codes! {
     // SQS and SNS
 
     // Solace
+    SolaceWildcard = "solace-wildcard": "A Solace topic or subscription does not mean what it seems to.",
+    SolaceSubscription = "solace-subscription": "A Solace subscription and the operations that read it do not fit each other.",
+    SolacePort = "solace-port": "A Solace server has an SMF port, but the transport speaks AMQP 1.0.",
 
     // Kafka
 

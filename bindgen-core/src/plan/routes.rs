@@ -26,6 +26,7 @@ fn routes_of(
         // SQS and SNS, which both arrive as `Protocol::Sqs`
 
         // Solace
+        Protocol::Solace => crate::protocols::solace::plan(document, sites, diagnostics),
 
         // Kafka, MQTT and NATS
         other => sites.iter().map(|site| plain_route(other, site)).collect(),

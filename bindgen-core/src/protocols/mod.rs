@@ -3,6 +3,7 @@
 //! A reader is `fn(&mut Fields) -> Binding`. It is called for an empty binding too.
 
 pub(crate) mod planning;
+pub(crate) mod solace;
 
 use asyncapi_bindgen_model::document::Located;
 use asyncapi_bindgen_model::{
@@ -41,6 +42,7 @@ pub(crate) fn server_bindings(node: Option<Node>, diagnostics: &mut Diagnostics)
     let mut bindings = ServerBindings::default();
     each(node, "server", diagnostics, |protocol, fields| match protocol {
         // Solace
+        Protocol::Solace => bindings.solace = Some(solace::server(fields)),
 
         // Kafka
 
@@ -78,6 +80,7 @@ pub(crate) fn operation_bindings(
         // SQS and SNS
 
         // Solace
+        Protocol::Solace => bindings.solace = located(fields, solace::operation),
 
         // Kafka
 

@@ -27,34 +27,52 @@ fn levels(subscription: &str) -> impl Iterator<Item = Level<'_>> {
     })
 }
 
+/// Passes `found` the levels that both sides match; false if no topic matches both.
 fn meet<'a>(
     mut left: impl Iterator<Item = Level<'a>>,
     mut right: impl Iterator<Item = Level<'a>>,
+    mut found: impl FnMut(Level<'a>),
 ) -> bool {
     use Level::{Exactly, Rest, StartingWith};
     loop {
-        let agree = match (left.next(), right.next()) {
-            (None, None) | (Some(Rest), Some(_)) | (Some(_), Some(Rest)) => return true,
-            (None, _) | (_, None) => false,
-            (Some(Exactly(a)), Some(Exactly(b))) => a == b,
+        let pair = (left.next(), right.next());
+        found(match pair {
+            (None, None) => return true,
+            (Some(Rest), Some(level)) | (Some(level), Some(Rest)) => {
+                [level].into_iter().chain(left).chain(right).for_each(found);
+                return true;
+            }
+            (Some(Exactly(a)), Some(Exactly(b))) if a == b => Exactly(a),
             (Some(Exactly(whole)), Some(StartingWith(start)))
-            | (Some(StartingWith(start)), Some(Exactly(whole))) => whole.starts_with(start),
-            (Some(StartingWith(a)), Some(StartingWith(b))) => a.starts_with(b) || b.starts_with(a),
-        };
-        if !agree {
-            return false;
-        }
+            | (Some(StartingWith(start)), Some(Exactly(whole)))
+                if whole.starts_with(start) =>
+            {
+                Exactly(whole)
+            }
+            (Some(StartingWith(a)), Some(StartingWith(b))) if a.starts_with(b) => StartingWith(a),
+            (Some(StartingWith(a)), Some(StartingWith(b))) if b.starts_with(a) => StartingWith(b),
+            _ => return false,
+        });
     }
 }
 
 /// Whether `subscription` matches `topic`.
 pub fn matches(subscription: &str, topic: &str) -> bool {
-    meet(levels(subscription), topic.split('/').map(Level::Exactly))
+    meet(levels(subscription), topic.split('/').map(Level::Exactly), drop)
 }
 
-/// Whether some topic matches both subscriptions.
-pub fn overlaps(one: &str, other: &str) -> bool {
-    meet(levels(one), levels(other))
+/// The subscription to the topics that match both; `None` if there are none.
+pub fn intersection(one: &str, other: &str) -> Option<String> {
+    let mut shared = Vec::new();
+    let overlap = meet(levels(one), levels(other), |level| {
+        shared.push(match level {
+            Level::Exactly(text) => text.to_owned(),
+            Level::StartingWith(start) => format!("{start}*"),
+            Level::Rest => ">".to_owned(),
+        });
+    });
+    let directives = &one[..one.len() - without_directives(one).len()];
+    overlap.then(|| format!("{directives}{}", shared.join("/")))
 }
 
 /// Whether `text`, as a subscription, matches more than one topic.
@@ -130,13 +148,19 @@ mod tests {
     }
 
     #[test]
-    fn subscriptions_overlap_where_a_topic_matches_both() {
-        assert!(overlaps("a/*/c", "a/b/*"));
-        assert!(overlaps("a/bc*", "a/b*"));
-        assert!(overlaps("a/>", "*/b/c"));
-        assert!(!overlaps("a/bc*", "a/bd*"));
-        assert!(!overlaps("a/>", "a"));
-        assert!(!overlaps("a/*", "a/*/*"));
+    fn an_intersection_matches_what_both_do() {
+        for (one, other, expected) in [
+            ("a/*/c", "a/b/*", Some("a/b/c")),
+            ("a/bc*", "a/b*", Some("a/bc*")),
+            ("a/>", "*/b/*", Some("a/b/*")),
+            ("a/>", ">", Some("a/>")),
+            ("a/bc*", "a/bd*", None),
+            ("a/>", "a", None),
+            ("a/*", "a/*/*", None),
+        ] {
+            assert_eq!(intersection(one, other).as_deref(), expected, "{one} and {other}");
+            assert_eq!(intersection(other, one).as_deref(), expected, "{other} and {one}");
+        }
     }
 
     #[test]
