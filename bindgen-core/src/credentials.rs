@@ -58,6 +58,12 @@ fn reads_as_other_text(word: &str, user: &Range<usize>) -> bool {
     user.start == 0 && (!word[user.clone()].contains(':') || word.contains("mailto:"))
 }
 
+/// Whether a query parameter or a variable of this name holds a secret.
+pub(crate) fn names_a_secret(name: &str) -> bool {
+    let lower = name.to_ascii_lowercase();
+    SECRET_NAMES.iter().any(|part| lower.contains(part))
+}
+
 /// Where each secret parameter's name starts, and its value.
 fn secret_parameters(url: &str) -> impl Iterator<Item = (usize, Range<usize>)> {
     let mut next = url.find(['?', ';']).map_or(url.len(), |at| at + 1);
@@ -65,9 +71,7 @@ fn secret_parameters(url: &str) -> impl Iterator<Item = (usize, Range<usize>)> {
         let start = next;
         next += parameter.len() + 1;
         let (name, value) = parameter.split_once('=')?;
-        let lower = name.to_ascii_lowercase();
-        let secret = SECRET_NAMES.iter().any(|part| lower.contains(part))
-            && !(value.starts_with('{') && value.ends_with('}'));
+        let secret = names_a_secret(name) && !(value.starts_with('{') && value.ends_with('}'));
         secret.then_some((start, start + name.len() + 1..start + parameter.len()))
     })
 }

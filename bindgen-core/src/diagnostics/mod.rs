@@ -56,6 +56,11 @@ impl Problem {
 }
 
 impl Diagnostics {
+    /// For an attempt whose problems nobody will read, so it spends nothing on suggestions.
+    pub(crate) fn unread() -> Self {
+        Self { names_compared: SUGGESTION_BUDGET, ..Self::default() }
+    }
+
     /// No correct code can be generated.
     pub(crate) fn error(
         &mut self,

@@ -10,36 +10,49 @@ use crate::diagnostics::{Code, Diagnostics};
 const PROSE: [&str; 8] =
     ["$ref", "description", "summary", "title", "$comment", "examples", "tags", "externalDocs"];
 
+/// An extension other than those that add to a binding.
+fn is_foreign_extension(key: &str) -> bool {
+    key.starts_with("x-") && !matches!(key, "x-queue" | "x-arguments" | "x-bindings")
+}
+
 impl<'a> Node<'a> {
     /// Follows references like [`Node::resolve`], but lays any siblings of a `$ref` over its target.
     ///
     /// Prose and extensions do not make a new node, so the target keeps its one identity.
     pub(crate) fn expand(self, diagnostics: &mut Diagnostics) -> Option<Self> {
-        let target = self.resolve(diagnostics)?;
-        if target.id() == self.id() || !target.is_object() {
-            return Some(target);
-        }
-        if let Some(id) = self.files.expanded.borrow().get(&self.id()) {
-            return Some(self.with_id(*id));
+        self.overlay(true, diagnostics)
+    }
+
+    /// [`Node::expand`] where the specification allows siblings, so they deserve no warning.
+    pub(crate) fn expand_allowing_siblings(self, diagnostics: &mut Diagnostics) -> Option<Self> {
+        self.overlay(false, diagnostics)
+    }
+
+    fn overlay(self, warns: bool, diagnostics: &mut Diagnostics) -> Option<Self> {
+        let end = self.resolve(diagnostics)?;
+        if end.id() == self.id() || !end.is_object() {
+            return Some(end);
         }
         let (reference, span) = self.reference()?;
-        let target = self.locate(reference, span, diagnostics)?.expand(diagnostics)?;
+        let target = self.locate(reference, span, diagnostics)?.overlay(warns, diagnostics)?;
         let changes = |(key, value): &(&str, Self)| {
             let repeats = || target.get(key).is_some_and(|same| same.to_json() == value.to_json());
-            !PROSE.contains(key) && !key.starts_with("x-") && !repeats()
+            !PROSE.contains(key) && !is_foreign_extension(key) && !repeats()
         };
-        let mut expanded = target;
-        if let Some((key, sibling)) = self.entries().find(changes) {
+        let Some((key, sibling)) = self.entries().find(changes) else { return Some(target) };
+        if warns && !key.starts_with("x-") {
             let message = format!("`{key}` beside `$ref` is applied, but other tools ignore it");
             diagnostics
                 .warning(Code::ReferenceSiblings, sibling.key_span(), message)
                 .help("move it into the object that is referred to");
+        }
+        let mut expanded = self.files.expanded.borrow_mut();
+        let id = expanded.entry(self.id()).or_insert_with(|| {
             let kept = target.entries().filter(|(key, _)| self.get(key).is_none());
             let added = self.entries().filter(|(key, _)| *key != "$ref");
-            expanded = target.with_members(kept.chain(added).map(|(_, node)| node.id()).collect());
-        }
-        self.files.expanded.borrow_mut().insert(self.id(), expanded.id());
-        Some(expanded)
+            target.with_members(kept.chain(added).map(|(_, node)| node.id()).collect()).id()
+        });
+        Some(self.with_id(*id))
     }
 
     /// This node with `patch` applied as a JSON merge patch, looking through references.

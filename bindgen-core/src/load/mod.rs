@@ -19,12 +19,15 @@ use std::path::{Path, PathBuf};
 
 use asyncapi_bindgen_model::document::Span;
 
-use crate::diagnostics::{Code, Diagnostics, Problem};
+use crate::diagnostics::{Code, Diagnostics, Problem, Severity};
 use crate::options::Options;
 use arena::Arena;
 use node::Data;
 pub(crate) use node::{Node, NodeId};
 use source::Source;
+
+/// Enough to show a pattern, in a file that has the same fault on every line.
+const ERRORS_PER_FILE: usize = 20;
 
 fn span(file: u32, bytes: Range<usize>) -> Span {
     Span { file, start: bytes.start as u32, end: bytes.end as u32 }
@@ -47,7 +50,9 @@ pub(crate) struct Files<'o> {
 
 struct File {
     source: Source,
-    root: Result<NodeId, Box<Problem>>,
+    root: Option<NodeId>,
+    /// Its errors if it has no root, else its warnings.
+    problems: Vec<Problem>,
 }
 
 impl<'o> Files<'o> {
@@ -69,7 +74,7 @@ impl<'o> Files<'o> {
         let root = self.load(path, Span::default(), diagnostics);
         if self.files.len() == 0 {
             // Diagnostics take the document's name from here.
-            self.add(path, Vec::new(), diagnostics);
+            self.add(path, Vec::new());
         }
         root
     }
@@ -81,7 +86,7 @@ impl<'o> Files<'o> {
         text: &str,
         diagnostics: &mut Diagnostics,
     ) -> Option<Node<'_>> {
-        let file = self.add(path, text.into(), diagnostics);
+        let file = self.add(path, text.into());
         self.root_or_report(file, diagnostics)
     }
 
@@ -91,6 +96,14 @@ impl<'o> Files<'o> {
         paths.sort();
         paths.dedup();
         paths
+    }
+
+    /// Reports what was repaired while parsing the files.
+    pub(crate) fn report_warnings(&self, diagnostics: &mut Diagnostics) {
+        let files = (0..self.files.len()).filter_map(|file| self.files.get(file));
+        for problem in files.filter(|file| file.root.is_some()).flat_map(|file| &file.problems) {
+            diagnostics.add(problem.clone());
+        }
     }
 
     pub(crate) fn source(&self, file: u32) -> Option<&Source> {
@@ -103,13 +116,14 @@ impl<'o> Files<'o> {
     }
 
     fn root_of(&self, file: u32) -> Option<Node<'_>> {
-        self.files.get(file)?.root.as_ref().ok().map(|id| self.node(*id))
+        self.files.get(file)?.root.map(|id| self.node(id))
     }
 
     /// A file's fault is reported at each use, since only some uses must stop the build.
     fn root_or_report(&self, file: u32, diagnostics: &mut Diagnostics) -> Option<Node<'_>> {
-        if let Err(problem) = &self.files.get(file)?.root {
-            diagnostics.add(Problem::clone(problem));
+        let File { root, problems, .. } = self.files.get(file)?;
+        if root.is_none() {
+            problems.iter().for_each(|problem| _ = diagnostics.add(problem.clone()));
         }
         self.root_of(file)
     }
@@ -128,7 +142,7 @@ impl<'o> Files<'o> {
             if let Some(file) = self.by_real_path.borrow().get(&real) {
                 return Ok(*file);
             }
-            let file = self.add(path, self.read(&real)?, diagnostics);
+            let file = self.add(path, self.read(&real)?);
             self.by_real_path.borrow_mut().insert(real, file);
             Ok(file)
         });
@@ -173,7 +187,7 @@ impl<'o> Files<'o> {
         Ok(bytes)
     }
 
-    fn add(&self, path: &Path, bytes: Vec<u8>, diagnostics: &mut Diagnostics) -> u32 {
+    fn add(&self, path: &Path, bytes: Vec<u8>) -> u32 {
         let file = self.files.len();
         let (text, fault) = source::decode(bytes);
         let tree = match fault {
@@ -185,16 +199,19 @@ impl<'o> Files<'o> {
                 Err(problem.into())
             }
         };
-        let root = tree.map(|tree| {
-            for node in tree.nodes {
-                self.nodes.push(node);
+        let (root, mut problems) = match tree {
+            Ok(tree) => {
+                tree.nodes.into_iter().for_each(|node| _ = self.nodes.push(node));
+                let sound = tree.problems.iter().all(|p| p.severity == Severity::Warning);
+                (sound.then_some(tree.root), tree.problems)
             }
-            for problem in tree.problems {
-                diagnostics.add(problem);
-            }
-            tree.root
-        });
-        self.files.push(File { source: Source::new(path, text), root });
+            Err(problem) => (None, vec![*problem]),
+        };
+        if root.is_none() {
+            problems.retain(|problem| problem.severity == Severity::Error);
+            problems.truncate(ERRORS_PER_FILE);
+        }
+        self.files.push(File { source: Source::new(path, text), root, problems });
         file
     }
 }

@@ -21,6 +21,11 @@ impl<'a> Node<'a> {
         Walk::new(diagnostics).resolve(self)
     }
 
+    /// [`Node::resolve`] without a report, to see what a node is before deciding how to read it.
+    pub(crate) fn peek(self) -> Option<Self> {
+        self.resolve(&mut Diagnostics::unread())
+    }
+
     /// What `reference`, written at `span` in this node's file, names. That may be a reference.
     pub(crate) fn locate(
         self,

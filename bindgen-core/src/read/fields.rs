@@ -149,6 +149,11 @@ impl<'a> Fields<'a, '_> {
 
     /// The value as it is written, which may be a reference.
     pub(crate) fn raw(&mut self, key: &'static str) -> Option<Node<'a>> {
+        self.raw_or_null(key).filter(|value| !value.is_null())
+    }
+
+    /// [`Fields::raw`] for a key that means something even with nothing under it.
+    pub(crate) fn raw_or_null(&mut self, key: &'static str) -> Option<Node<'a>> {
         self.known.push(key);
         let value = self.find(key)?;
         self.taken.push(value.id());
@@ -158,7 +163,7 @@ impl<'a> Fields<'a, '_> {
                 .warning(Code::RepairedField, value.key_span(), message)
                 .help(format!("write `{key}`"));
         }
-        (!value.is_null()).then_some(value)
+        Some(value)
     }
 
     /// The value of any kind, for a field that has several forms; see [`values`].

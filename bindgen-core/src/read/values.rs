@@ -33,6 +33,25 @@ pub(crate) fn wrong_type<T>(node: Node, wanted: &str, diagnostics: &mut Diagnost
     None
 }
 
+/// Reports that `node` is not `wanted`, where going on without it would lose part of the API.
+pub(crate) fn refuse_type(node: Node, wanted: &str, diagnostics: &mut Diagnostics) {
+    let message = format!("{} must be {wanted}, not {}", subject(node), node.kind());
+    let help = match node.as_str() {
+        Some(text) if text.contains("#/") => format!("write `$ref: '{text}'`"),
+        _ => format!("write {wanted} here"),
+    };
+    diagnostics.error(Code::WrongType, node.span(), message).help(help);
+}
+
+/// `node`, if it is an object or null; anything else is an error.
+pub(crate) fn object<'a>(node: Node<'a>, diagnostics: &mut Diagnostics) -> Option<Node<'a>> {
+    if !node.is_object() && !node.is_null() {
+        refuse_type(node, "an object", diagnostics);
+        return None;
+    }
+    Some(node)
+}
+
 fn repaired(node: Node, meaning: impl Display, diagnostics: &mut Diagnostics) {
     let written = node.scalar_text().unwrap_or_default();
     let message = format!("{} is \"{written}\", which is read as `{meaning}`", subject(node));

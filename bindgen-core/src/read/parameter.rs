@@ -1,0 +1,105 @@
+//! A channel's parameters.
+
+use std::collections::{HashMap, HashSet};
+
+use asyncapi_bindgen_model::Template;
+use asyncapi_bindgen_model::document::{Parameter, ParameterKind, Span};
+
+use super::about::{about, location, text};
+use super::{Fields, named};
+use crate::diagnostics::{Code, Diagnostics};
+use crate::load::Node;
+
+/// The placeholders of `address`, which is written at `span`, then the other declared parameters.
+pub(super) fn parameters(
+    address: Option<&Template>,
+    span: Span,
+    fields: &mut Fields,
+) -> Vec<Parameter> {
+    let declared = named(fields.raw("parameters"), fields.diagnostics);
+    let by_name: HashMap<&str, Node> = declared.iter().copied().collect();
+    let placeholders = address.into_iter().flat_map(Template::placeholders);
+    let mut seen = HashSet::new();
+    let mut parameters = Vec::new();
+    for name in placeholders.chain(declared.iter().map(|(name, _)| *name)) {
+        if !seen.insert(name) {
+            continue;
+        }
+        let read = match by_name.get(name) {
+            Some(node) => parameter(*node, fields.diagnostics),
+            None => {
+                let help = fields.diagnostics.suggest(name, declared.iter().map(|entry| entry.0));
+                let message = format!("`{{{name}}}` is not under `parameters`; it takes any text");
+                (fields.diagnostics.warning(Code::UndeclaredParameter, span, message))
+                    .help(help.unwrap_or_else(|| format!("add `{name}: {{}}` to `parameters`")));
+                None
+            }
+        };
+        let parameter = parameters.push_mut(read.unwrap_or_else(|| {
+            let mut any_text = Parameter::default();
+            any_text.about.span = span;
+            any_text
+        }));
+        parameter.name = name.to_owned();
+    }
+    parameters
+}
+
+/// 2.x describes the values in `schema` and 3.x in the parameter itself; people mix the two.
+fn parameter(written: Node, diagnostics: &mut Diagnostics) -> Option<Parameter> {
+    Fields::read(written, "a parameter", diagnostics, |fields| {
+        fields.ignore(&["enum", "default", "examples", "type"]);
+        let mut parameter = Parameter::default();
+        parameter.about = about(written, fields);
+        parameter.location = location(fields);
+        let schema = fields.node("schema");
+        let mut holders = vec![fields.this()];
+        holders.extend(schema);
+        let parts = schema.and_then(|schema| schema.get("allOf")).into_iter().flat_map(Node::items);
+        holders.extend(parts.filter_map(|part| part.resolve(fields.diagnostics)));
+        let keyword = |key| holders.iter().find_map(|holder| holder.get(key)?.peek());
+
+        parameter.kind = kind(keyword);
+        if parameter.about.description.is_none() {
+            parameter.about.description = schema.and_then(|schema| text(schema, "description"));
+        }
+        let default = keyword("default").and_then(|node| Some((node.scalar_text()?, node.span())));
+        if let Some((value, span)) = default {
+            if allows(&parameter.kind, value) {
+                parameter.default = Some(value.to_owned());
+            } else {
+                let message = format!("the parameter does not allow its default, `{value}`");
+                (fields.diagnostics.warning(Code::InvalidValue, span, message))
+                    .help("choose a default that it allows; this one is not applied");
+            }
+        }
+        parameter
+    })
+}
+
+fn kind<'a>(keyword: impl Fn(&'static str) -> Option<Node<'a>>) -> ParameterKind {
+    let listed = keyword("enum").into_iter().flat_map(Node::items);
+    let mut seen = HashSet::new();
+    let values: Vec<String> = (keyword("const").into_iter().chain(listed))
+        .filter_map(Node::scalar_text)
+        .filter(|value| seen.insert(*value))
+        .map(str::to_owned)
+        .collect();
+    match keyword("type").and_then(Node::as_str) {
+        _ if !values.is_empty() => ParameterKind::OneOf(values),
+        Some("integer") => ParameterKind::Integer,
+        Some("number") => ParameterKind::Number,
+        Some("boolean") => ParameterKind::Boolean,
+        _ => ParameterKind::Text,
+    }
+}
+
+fn allows(kind: &ParameterKind, value: &str) -> bool {
+    match kind {
+        ParameterKind::Text => true,
+        ParameterKind::Integer => value.parse::<i64>().is_ok(),
+        ParameterKind::Number => value.parse::<f64>().is_ok_and(f64::is_finite),
+        ParameterKind::Boolean => value.parse::<bool>().is_ok(),
+        ParameterKind::OneOf(values) => values.iter().any(|one| one == value),
+    }
+}
