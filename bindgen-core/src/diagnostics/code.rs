@@ -69,6 +69,10 @@ codes! {
     // Planning
 
     // Payloads
+    InvalidSchema = "invalid-schema": "Part of a schema has no meaning or allows nothing; the type there is wider than was meant.",
+    UntypedPayload = "untyped-payload": "A payload, or part of one, has no Rust type of its own and is bytes or a JSON value.",
+    ContentType = "content-type": "A content type or encoding does not fit the payload, or is not supported.",
+    AmbiguousMessages = "ambiguous-messages": "Two messages of one operation cannot always be told apart.",
 
     // AMQP
 
