@@ -1,0 +1,85 @@
+//! The enum of an operation's messages.
+
+use proc_macro2::{Ident, TokenStream};
+use quote::quote;
+
+use super::documented;
+use super::enums::{pairs, shape_calls};
+use super::messages::labels;
+use crate::names::ident;
+use crate::types::messages::{Body, PlannedMessage};
+use crate::types::{Choice, Types};
+
+impl Types {
+    /// The enum and its impls, for a module two levels below the one that has `messages`.
+    pub(crate) fn emit_choice(&self, choice: &Choice, name: &Ident) -> TokenStream {
+        let runtime = &self.runtime;
+        let messages: Vec<_> = choice.messages.iter().map(|id| &self.messages[id.0]).collect();
+        let names: Vec<_> = messages.iter().map(|message| &message.name).collect();
+        let paths: Vec<_> =
+            names.iter().map(|name| quote!(super::super::messages::#name)).collect();
+        let docs = messages.iter().map(|message| documented(&message.prose, None));
+        let candidates = messages.iter().map(|message| self.candidate(message));
+        let conversions = names.iter().zip(&paths).map(|(variant, path)| {
+            quote! {
+                impl From<#path> for #name {
+                    fn from(message: #path) -> Self {
+                        Self::#variant(message)
+                    }
+                }
+            }
+        });
+        quote! {
+            #[derive(Debug, Clone, PartialEq)]
+            #[allow(dead_code, missing_docs, non_camel_case_types)]
+            #[allow(clippy::enum_variant_names, clippy::large_enum_variant, clippy::upper_case_acronyms)]
+            pub enum #name {
+                #(#docs #names(#paths),)*
+            }
+
+            #(#conversions)*
+
+            impl #runtime::Message for #name {
+                fn encode(&self) -> #runtime::Result<#runtime::RawMessage> {
+                    match self {
+                        #(Self::#names(message) => message.encode(),)*
+                    }
+                }
+
+                fn decode(raw: &#runtime::RawMessage) -> #runtime::Result<Self> {
+                    use #runtime::__private::codec::{Candidate, choose};
+                    use super::super::messages;
+                    choose(raw, &[#(#candidates),*])
+                }
+
+                fn info(&self) -> &'static #runtime::__private::MessageInfo {
+                    match self {
+                        #(Self::#names(message) => message.info(),)*
+                    }
+                }
+
+                fn infos() -> Vec<&'static #runtime::__private::MessageInfo> {
+                    [#(#paths::infos()),*].concat()
+                }
+            }
+        }
+    }
+
+    fn candidate(&self, message: &PlannedMessage) -> TokenStream {
+        let (name, label) = (&message.name, message.name.to_string());
+        let labels = labels(message).map(|(method, constant, _)| {
+            let (method, constant) = (ident(method), ident(constant));
+            quote!(.#method(messages::#name::#constant))
+        });
+        let headers = message
+            .headers
+            .and_then(|part| pairs(quote!(headers), self.graph.constants(part.ty.node)));
+        let shape = match message.body {
+            Body::Json(part) => shape_calls(&self.graph, part.ty.node),
+            Body::Text(_) | Body::Bytes => quote!(.opaque()),
+        };
+        quote! {
+            Candidate::new(#label, |raw| messages::#name::decode(raw).map(Self::#name)) #(#labels)* #headers #shape
+        }
+    }
+}

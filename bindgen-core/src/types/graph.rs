@@ -1,0 +1,235 @@
+//! The Rust types of a document, as a graph.
+
+use std::ops::{Index, IndexMut};
+
+use asyncapi_bindgen_model::schema::{Kinds, SchemaId};
+use proc_macro2::{Ident, TokenStream};
+use serde_json::Value as Json;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct NodeId(pub(super) usize);
+
+#[derive(Default)]
+pub(super) struct Graph {
+    pub(super) nodes: Vec<Node>,
+}
+
+/// A type, apart from whether it may be `null`.
+pub(super) struct Node {
+    pub(super) shape: Shape,
+    pub(super) kinds: Kinds,
+    pub(super) origin: Origin,
+    /// The schema that gives its place and prose.
+    pub(super) source: Option<SchemaId>,
+    /// Whether it needs a struct around it, because an alias could not express it.
+    pub(super) newtype: bool,
+    /// Set by naming, for each type that becomes an item.
+    pub(super) item: Option<Item>,
+}
+
+pub(super) struct Item {
+    pub(super) name: Ident,
+    pub(super) prose: Prose,
+}
+
+#[derive(Default, Clone)]
+pub(super) struct Prose {
+    pub(super) description: Option<String>,
+    pub(super) deprecated: bool,
+}
+
+/// Where a type's name comes from.
+#[derive(Clone)]
+pub(super) enum Origin {
+    /// The schema has a name, so the type is an item even if it is only an alias.
+    Named(SchemaId),
+    /// These words.
+    Words(String),
+    /// Another type's name and these words.
+    Part(NodeId, String),
+    /// The type of what a list or map holds.
+    Element(NodeId, &'static str),
+    /// A union's name and that of the variant.
+    Variant(NodeId),
+}
+
+/// A use of a type.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct TypeRef {
+    pub(super) node: NodeId,
+    pub(super) nullable: bool,
+    pub(super) boxed: bool,
+}
+
+pub(super) enum Shape {
+    Any,
+    Null,
+    Bool,
+    /// The name of a primitive.
+    Integer(&'static str),
+    Float,
+    /// A number that neither a primitive integer nor a float holds exactly.
+    Number,
+    Text,
+    DateTime,
+    Date,
+    Uuid,
+    /// The user's own type.
+    Custom(TokenStream),
+    Same(NodeId),
+    List(TypeRef),
+    Map(TypeRef),
+    Tuple(Vec<TypeRef>),
+    Struct(Struct),
+    Enum(Vec<Constant>),
+    Union(Union),
+}
+
+pub(super) struct Struct {
+    pub(super) fields: Vec<Field>,
+    /// The type of undeclared properties, if they are kept.
+    pub(super) rest: Option<TypeRef>,
+    pub(super) rest_name: Option<Ident>,
+}
+
+pub(super) struct Field {
+    pub(super) wire: String,
+    pub(super) name: Option<Ident>,
+    /// The schema whose `x-rust-name` names the field.
+    pub(super) renamed_by: Option<SchemaId>,
+    pub(super) ty: TypeRef,
+    pub(super) required: bool,
+    pub(super) default: Option<Json>,
+    pub(super) prose: Prose,
+}
+
+pub(super) struct Constant {
+    pub(super) value: Json,
+    /// The document's name for the value.
+    pub(super) label: Option<String>,
+    pub(super) name: Option<Ident>,
+    pub(super) prose: Prose,
+}
+
+pub(super) struct Union {
+    pub(super) variants: Vec<Variant>,
+    pub(super) discriminator: Option<String>,
+    /// Whether an object may follow several variants at once, as in `anyOf`.
+    pub(super) overlapping: bool,
+    /// The name of the variant for such objects, if they can occur.
+    pub(super) mixed: Option<Ident>,
+}
+
+pub(super) struct Variant {
+    pub(super) node: NodeId,
+    pub(super) branch: Option<SchemaId>,
+    /// The values of the discriminator that stand for it.
+    pub(super) tags: Vec<String>,
+    pub(super) name: Option<Ident>,
+    pub(super) prose: Prose,
+}
+
+impl Shape {
+    /// Whether Rust needs a definition for it.
+    pub(super) fn is_nominal(&self) -> bool {
+        matches!(self, Self::Struct(_) | Self::Enum(_) | Self::Union(_))
+    }
+
+    pub(super) fn children(&self) -> Vec<NodeId> {
+        match self {
+            Self::Same(node) => vec![*node],
+            Self::List(ty) | Self::Map(ty) => vec![ty.node],
+            Self::Tuple(items) => items.iter().map(|ty| ty.node).collect(),
+            Self::Struct(record) => record
+                .fields
+                .iter()
+                .map(|field| field.ty)
+                .chain(record.rest)
+                .map(|ty| ty.node)
+                .collect(),
+            Self::Union(union) => union.variants.iter().map(|variant| variant.node).collect(),
+            _ => Vec::new(),
+        }
+    }
+}
+
+impl Graph {
+    pub(super) fn ids(&self) -> impl Iterator<Item = NodeId> + use<> {
+        (0..self.nodes.len()).map(NodeId)
+    }
+
+    /// The type behind any aliases.
+    pub(super) fn target(&self, mut id: NodeId) -> &Node {
+        while let Node { shape: Shape::Same(next), newtype: false, .. } = &self[id] {
+            id = *next;
+        }
+        &self[id]
+    }
+
+    /// A struct's fields; none for any other type.
+    pub(super) fn fields(&self, id: NodeId) -> &[Field] {
+        match &self.target(id).shape {
+            Shape::Struct(record) => &record.fields,
+            _ => &[],
+        }
+    }
+
+    /// Whether the type holds `null` without an `Option` around it.
+    pub(super) fn holds_null(&self, id: NodeId) -> bool {
+        matches!(self.target(id).shape, Shape::Any | Shape::Null)
+    }
+
+    /// The one value that a field can have, if it is a scalar.
+    pub(super) fn constant(&self, field: &Field) -> Option<&Json> {
+        match &self.target(field.ty.node).shape {
+            Shape::Enum(constants) if constants.len() == 1 && !field.ty.nullable => {
+                Some(&constants[0].value).filter(|value| !value.is_object() && !value.is_array())
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether the type has a value that is written as this text.
+    pub(super) fn allows_text(&self, id: NodeId, text: &str) -> bool {
+        let target = self.target(id);
+        match &target.shape {
+            Shape::Enum(constants) => constants.iter().any(|constant| constant.value == text),
+            _ => target.kinds.contains(Kinds::STRING),
+        }
+    }
+
+    /// The names and texts of a struct's constant fields.
+    pub(super) fn constants(&self, id: NodeId) -> impl Iterator<Item = (&str, String)> {
+        (self.fields(id).iter())
+            .filter_map(|field| Some((&*field.wire, text_of(self.constant(field)?))))
+    }
+
+    /// Whether a value can be made from nothing, so that the type has `Default`.
+    pub(super) fn has_default(&self, id: NodeId) -> bool {
+        match &self.target(id).shape {
+            Shape::Struct(record) => {
+                record.fields.iter().all(|field| !field.required || self.constant(field).is_some())
+            }
+            _ => false,
+        }
+    }
+}
+
+/// A string's content, or the JSON of anything else.
+pub(super) fn text_of(value: &Json) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
+impl Index<NodeId> for Graph {
+    type Output = Node;
+
+    fn index(&self, id: NodeId) -> &Node {
+        &self.nodes[id.0]
+    }
+}
+
+impl IndexMut<NodeId> for Graph {
+    fn index_mut(&mut self, id: NodeId) -> &mut Node {
+        &mut self.nodes[id.0]
+    }
+}

@@ -1,0 +1,195 @@
+//! Decides how each message is encoded, and which types it has.
+
+use asyncapi_bindgen_model::document::{Message, Payload};
+use asyncapi_bindgen_model::schema::{Kinds, SchemaId};
+use asyncapi_bindgen_model::{Location, MessageBindings};
+use proc_macro2::Ident;
+
+use super::build::Builder;
+use super::graph::{Prose, TypeRef};
+use crate::diagnostics::Code;
+
+pub(super) struct PlannedMessage {
+    pub(super) name: Ident,
+    /// Its `name` in the document, else its key.
+    pub(super) wire_name: String,
+    pub(super) prose: Prose,
+    pub(super) body: Body,
+    pub(super) headers: Option<Part>,
+    pub(super) key: Option<Part>,
+    pub(super) content_type: Option<String>,
+    pub(super) content_encoding: Option<String>,
+    pub(super) message_type: Option<String>,
+    pub(super) correlation_id: Option<Location>,
+    pub(super) bindings: MessageBindings,
+}
+
+/// A payload, headers or a key that has a schema.
+#[derive(Clone, Copy)]
+pub(super) struct Part {
+    pub(super) schema: SchemaId,
+    pub(super) ty: TypeRef,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Body {
+    Json(Part),
+    Text(Part),
+    Bytes,
+}
+
+impl PlannedMessage {
+    pub(super) fn payload(&self) -> Option<Part> {
+        match self.body {
+            Body::Json(part) | Body::Text(part) => Some(part),
+            Body::Bytes => None,
+        }
+    }
+
+    /// Each part that has a schema, with its name.
+    pub(super) fn parts(&self) -> impl Iterator<Item = (&'static str, Part)> {
+        let parts = [("payload", self.payload()), ("headers", self.headers), ("key", self.key)];
+        parts.into_iter().filter_map(|(name, part)| Some((name, part?)))
+    }
+}
+
+#[derive(PartialEq)]
+enum Media {
+    Json,
+    Text,
+    Other,
+}
+
+impl Media {
+    fn of(content_type: &str) -> Self {
+        let essence =
+            content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase();
+        match essence.rsplit(['/', '+']).next() {
+            Some("json" | "x-json" | "*" | "") => Self::Json,
+            _ if essence.starts_with("text/") => Self::Text,
+            _ => Self::Other,
+        }
+    }
+}
+
+pub(super) fn plan(message: &Message, name: Ident, builder: &mut Builder) -> PlannedMessage {
+    let body = body(message, &name, builder);
+    let amqp = message.bindings.amqp.as_ref();
+    let encoding = amqp.and_then(|amqp| amqp.content_encoding.clone());
+    let implied = matches!(body, Body::Json(_)).then(|| "application/json".to_owned());
+    PlannedMessage {
+        wire_name: message.name.clone().unwrap_or_else(|| message.key.clone()),
+        prose: Prose {
+            description: message.about.description.clone(),
+            deprecated: message.about.deprecated,
+        },
+        body,
+        headers: message.headers.and_then(|schema| headers(schema, message, &name, builder)),
+        key: (message.record_key)
+            .map(|schema| part(schema, Kinds::ANY - Kinds::NULL, format!("{name} key"), builder)),
+        content_type: message.content_type.clone().or(implied),
+        content_encoding: encoding.filter(|encoding| is_sent(encoding, body, message, builder)),
+        message_type: amqp.and_then(|amqp| amqp.message_type.clone()),
+        correlation_id: message.correlation_id.clone(),
+        bindings: message.bindings.clone(),
+        name,
+    }
+}
+
+fn part(schema: SchemaId, within: Kinds, words: String, builder: &mut Builder) -> Part {
+    Part { schema, ty: builder.root(schema, within, words) }
+}
+
+fn body(message: &Message, name: &Ident, builder: &mut Builder) -> Body {
+    const BY_HAND: &str = "encode and decode them with a crate for that format";
+    let schema = match &message.payload {
+        Payload::Schema(schema) => *schema,
+        Payload::Foreign(format) => {
+            let text =
+                format!("schemas in `{}` are not read; the payload is raw bytes", format.value);
+            builder.diagnostics().warning(Code::UntypedPayload, format.span, text).help(BY_HAND);
+            return Body::Bytes;
+        }
+        _ => return Body::Bytes,
+    };
+    let kinds = builder.kinds(schema) - Kinds::NULL;
+    if kinds == Kinds::STRING && builder.format(schema) == Some("binary") {
+        return Body::Bytes;
+    }
+    let content_type = message.content_type.as_deref().unwrap_or_default();
+    let media = Media::of(content_type);
+    let is_plain = content_type.to_ascii_lowercase().starts_with("text/plain");
+    let unconstrained = kinds == Kinds::ANY - Kinds::NULL;
+    let words = format!("{name} payload");
+    match media {
+        Media::Json => Body::Json(part(schema, Kinds::ANY, words, builder)),
+        Media::Text if unconstrained => Body::Text(part(schema, Kinds::STRING, words, builder)),
+        Media::Text if kinds & (Kinds::OBJECT | Kinds::ARRAY) == Kinds::NONE => {
+            Body::Text(part(schema, Kinds::ANY - Kinds::NULL, words, builder))
+        }
+        Media::Text if is_plain => {
+            let text = format!(
+                "the payload of `{name}` is not text; it is sent as JSON, labelled `{content_type}`"
+            );
+            let diagnostics = builder.diagnostics();
+            diagnostics
+                .warning(Code::ContentType, message.about.span, text)
+                .help("use `application/json`");
+            Body::Json(part(schema, Kinds::ANY, words, builder))
+        }
+        _ if unconstrained || kinds == Kinds::STRING => Body::Bytes,
+        _ => {
+            let text =
+                format!("`{content_type}` has no codec; the payload of `{name}` is raw bytes");
+            builder
+                .diagnostics()
+                .warning(Code::UntypedPayload, message.about.span, text)
+                .help(BY_HAND);
+            Body::Bytes
+        }
+    }
+}
+
+/// A schema that names no header gives no field: other headers travel as properties.
+fn headers(
+    schema: SchemaId,
+    message: &Message,
+    name: &Ident,
+    builder: &mut Builder,
+) -> Option<Part> {
+    if !builder.kinds(schema).contains(Kinds::OBJECT) {
+        let text =
+            format!("the headers of `{name}` are not an object; their schema is not applied");
+        builder
+            .diagnostics()
+            .warning(Code::InvalidSchema, message.about.span, text)
+            .help("use `type: object`, with one property for each header");
+        return None;
+    }
+    builder
+        .names_properties(schema)
+        .then(|| part(schema, Kinds::OBJECT, format!("{name} headers"), builder))
+}
+
+/// Whether the label is true of what is sent: it is applied, or it is a character set.
+fn is_sent(encoding: &str, body: Body, message: &Message, builder: &mut Builder) -> bool {
+    let lower = encoding.to_ascii_lowercase();
+    let is_known = |word: &str| {
+        let sets = ["utf", "iso", "us-ascii", "ascii", "latin", "windows-", "cp", "charset"];
+        matches!(word, "gzip" | "x-gzip" | "deflate" | "identity" | "binary" | "7bit" | "8bit" | "")
+            || sets.iter().any(|set| word.starts_with(set))
+    };
+    let words = || lower.split([',', ':', ';']).map(str::trim);
+    if words().all(is_known) {
+        return true;
+    }
+    // Raw bytes may be encoded by the caller, and a media type in this place harms nobody.
+    let labelled = matches!(body, Body::Bytes) || lower.contains('/');
+    let outcome = if labelled { "it is only a label" } else { "it is left out" };
+    let text = format!("the content encoding `{encoding}` is not applied; {outcome}");
+    builder
+        .diagnostics()
+        .warning(Code::ContentType, message.about.span, text)
+        .help("use `gzip`, `deflate` or a character set");
+    labelled
+}

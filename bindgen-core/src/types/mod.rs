@@ -1,0 +1,88 @@
+//! The generated modules `schemas` and `messages`.
+//!
+//! [`merge`] folds `allOf`, [`build`] makes the [`graph`] of types from that, [`cycles`] makes it
+//! legal Rust, [`naming`] names it and [`emit`] prints it.
+
+mod build;
+mod choice;
+mod cycles;
+mod emit;
+mod graph;
+mod merge;
+mod messages;
+mod naming;
+
+use std::collections::{BTreeMap, HashMap};
+
+use asyncapi_bindgen_model::document::{Document, MessageId};
+use asyncapi_bindgen_model::schema::SchemaId;
+use proc_macro2::{Ident, TokenStream};
+use serde_json::Value as Json;
+
+use crate::diagnostics::Diagnostics;
+use crate::names::{Case, Request, Scope};
+use crate::options::Options;
+use build::Builder;
+pub(crate) use choice::Choice;
+use graph::Graph;
+use messages::PlannedMessage;
+
+/// Every type that a document's schemas and messages give.
+pub(crate) struct Types {
+    graph: Graph,
+    /// In the order of the document's messages.
+    messages: Vec<PlannedMessage>,
+    validation: Option<Validation>,
+    runtime: TokenStream,
+    derives: Vec<TokenStream>,
+}
+
+/// The schemas that messages are checked against.
+struct Validation {
+    names: HashMap<SchemaId, String>,
+    definitions: BTreeMap<String, Json>,
+}
+
+pub(crate) fn plan(document: &Document, options: &Options, diagnostics: &mut Diagnostics) -> Types {
+    let requests = document.messages.iter().map(|message| {
+        let request = Request::about(&message.key, &message.about);
+        message.name.iter().fold(request, Request::or)
+    });
+    let names =
+        Scope::new(Case::Pascal, "messages", "message").name_all(requests, options, diagnostics);
+
+    let mut builder = Builder::new(&document.schemas, options, diagnostics);
+    let messages: Vec<_> = (document.messages.iter().zip(names))
+        .map(|(message, name)| messages::plan(message, name, &mut builder))
+        .collect();
+    let (mut graph, mut roots) = builder.finish();
+    roots.extend(messages.iter().flat_map(PlannedMessage::parts).map(|(_, part)| part.ty.node));
+    cycles::break_cycles(&mut graph);
+    naming::name(&mut graph, roots, &document.schemas, options, diagnostics);
+
+    let validation = options.validate.then(|| {
+        let roots: Vec<_> = (messages.iter())
+            .flat_map(|message| {
+                message
+                    .parts()
+                    .map(|(name, part)| (part.schema, format!("{}.{name}", message.name)))
+            })
+            .collect();
+        let (names, definitions) = document.schemas.bundle(&roots);
+        Validation { names: roots.iter().map(|(id, _)| *id).zip(names).collect(), definitions }
+    });
+    Types {
+        graph,
+        messages,
+        validation,
+        runtime: options.runtime(),
+        derives: options.extra_derives(),
+    }
+}
+
+impl Types {
+    /// The message's struct in `messages`.
+    pub(crate) fn message_name(&self, id: MessageId) -> &Ident {
+        &self.messages[id.0].name
+    }
+}
