@@ -108,6 +108,7 @@ impl Route {
     pub fn reply_address<'a>(&'a self, address: &'a Template) -> Option<&'a Template> {
         match self {
             Self::Amqp(_) => None,
+            Self::Aws(route) => route.reply_address(),
             _ => Some(address),
         }
     }
