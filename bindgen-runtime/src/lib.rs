@@ -24,6 +24,8 @@ mod sync;
 mod tls;
 mod transport;
 
+#[cfg(feature = "macro")]
+pub use asyncapi_bindgen_macro::asyncapi_bindings;
 pub use asyncapi_bindgen_model as model;
 pub use bytes::Bytes;
 pub use {chrono, serde_json, uuid};

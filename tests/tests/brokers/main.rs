@@ -1,1 +1,3 @@
 //! Generated code against `memory://` and against servers, which `scripts/test` starts.
+
+mod suite;
