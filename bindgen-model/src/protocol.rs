@@ -107,8 +107,8 @@ impl Route {
     /// carries the replies. `None` if the protocol's reply address cannot name this route.
     pub fn reply_address<'a>(&'a self, address: &'a Template) -> Option<&'a Template> {
         match self {
-            Self::Amqp(_) => None,
             Self::Aws(route) => route.reply_address(),
+            Self::Amqp(route) => route.reply_address(),
             _ => Some(address),
         }
     }

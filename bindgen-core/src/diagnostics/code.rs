@@ -75,6 +75,11 @@ codes! {
     AmbiguousMessages = "ambiguous-messages": "Two messages of one operation cannot always be told apart.",
 
     // AMQP
+    ConflictingResource = "conflicting-resource": "Two channels describe one exchange or queue differently; the first is used.",
+    ImpliedResource = "implied-resource": "An exchange or a dead-letter queue is needed but not described; one is created if it is missing.",
+    InstantExpiry = "instant-expiry": "`expiration: 0` drops a message unless a consumer is waiting for it.",
+    RepairedRoute = "repaired-route": "A channel's key would miss its queue, so the queue is reached by `BCC`.",
+    SharedQueue = "shared-queue": "Operations on different channels consume one queue, so each gets the other's messages.",
 
     // SQS and SNS
 

@@ -22,6 +22,7 @@ fn routes_of(
 ) -> Vec<PlannedRoute> {
     match protocol {
         // AMQP
+        Protocol::Amqp => crate::protocols::amqp::plan(document, sites, diagnostics),
 
         // SQS and SNS, which both arrive as `Protocol::Sqs`
 
@@ -37,7 +38,7 @@ fn routes_of(
 fn address_in_bindings(channel: &Channel) -> Option<Template> {
     let finders: &[fn(&Channel) -> Option<Template>] = &[
         // AMQP
-
+        crate::protocols::amqp::address,
         // SQS and SNS
 
         // Kafka

@@ -2,6 +2,7 @@
 //!
 //! A reader is `fn(&mut Fields) -> Binding`. It is called for an empty binding too.
 
+pub(crate) mod amqp;
 pub(crate) mod planning;
 pub(crate) mod solace;
 
@@ -58,7 +59,8 @@ pub(crate) fn channel_bindings(
 ) -> ChannelBindings {
     let mut bindings = ChannelBindings::default();
     let protocols = each(node, "channel", diagnostics, |protocol, fields| match protocol {
-        // AMQP: `Protocol::Amqp => bindings.amqp = located(fields, amqp::channel),`
+        // AMQP
+        Protocol::Amqp => bindings.amqp = located(fields, amqp::channel),
 
         // SQS and SNS
 
@@ -76,6 +78,7 @@ pub(crate) fn operation_bindings(
     let mut bindings = OperationBindings::default();
     let protocols = each(node, "operation", diagnostics, |protocol, fields| match protocol {
         // AMQP
+        Protocol::Amqp => bindings.amqp = located(fields, amqp::operation),
 
         // SQS and SNS
 
@@ -109,6 +112,7 @@ pub(crate) fn message_bindings<'a>(
     let mut record_key = None;
     let protocols = each(node, "message", diagnostics, |protocol, fields| match protocol {
         // AMQP
+        Protocol::Amqp => bindings.amqp = Some(amqp::message(fields)),
 
         // MQTT
 

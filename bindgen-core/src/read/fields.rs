@@ -116,6 +116,11 @@ impl<'a> Fields<'a, '_> {
         self.known.extend(keys);
     }
 
+    /// Counts `value` as read, for a field that no message should suggest.
+    pub(crate) fn take(&mut self, value: Node) {
+        self.taken.push(value.id());
+    }
+
     /// Leaves the remaining keys unreported, after a diagnostic about the whole object.
     pub(crate) fn ignore_rest(&mut self) {
         self.reports_rest = false;

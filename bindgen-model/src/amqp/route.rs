@@ -112,10 +112,11 @@ impl Route {
     /// A parameter becomes a wildcard, or on a direct exchange each of its choices in turn. With
     /// no choices there, its placeholder stays.
     pub fn bindings_for(&self, queue: &Template) -> Vec<Binding> {
+        let is_in_queue_name = |name: &str| queue.placeholders().any(|other| other == name);
         let mut bound = Vec::new();
         for binding in &self.bindings {
             let keys = match self.exchange_named(&binding.exchange).map(|one| &one.kind) {
-                _ if queue.as_literal().is_none() => vec![binding.key.clone()],
+                _ if binding.key.placeholders().any(is_in_queue_name) => vec![binding.key.clone()],
                 Some(ExchangeKind::Direct) => self
                     .combinations(binding.key.placeholders())
                     .iter()
@@ -138,6 +139,11 @@ impl Route {
             all.bindings.splice(..0, self.bindings_for(&queue.name));
         }
         all
+    }
+
+    /// AMQP's `reply_to` can only name a queue.
+    pub(crate) fn reply_address(&self) -> Option<&Template> {
+        self.queue.as_ref().filter(|_| self.exchange.is_none()).map(|queue| &queue.name)
     }
 
     pub(crate) fn syntax(&self) -> Syntax {
