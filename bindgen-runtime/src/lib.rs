@@ -42,6 +42,8 @@ pub use producer::{NoReply, Producer};
 pub use properties::Properties;
 pub use serve::{HandlerError, HandlerResult, Received, RunningService, Service};
 pub use tls::Tls;
+#[cfg(feature = "amqp")]
+pub use {lapin, transport::amqp::client::AmqpOptions};
 
 /// Includes the bindings that `asyncapi_bindgen_build` generated, by the stem of the document's
 /// file: `include_bindings!("orders")` for `orders.yaml`. Use it inside a module.

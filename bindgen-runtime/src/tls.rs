@@ -41,6 +41,48 @@ impl Tls {
     }
 }
 
+#[cfg(feature = "tls")]
+impl Tls {
+    pub(crate) fn client_config(&self) -> crate::Result<rustls::ClientConfig> {
+        use rustls::pki_types::pem::PemObject;
+        use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+
+        let unusable = |what: &str| {
+            crate::Error::new(crate::ErrorKind::InvalidInput, format!("TLS cannot use {what}"))
+        };
+        let certificates = |pem: &[u8], whose: &str| {
+            let all = CertificateDer::pem_slice_iter(pem).collect::<Result<Vec<_>, _>>();
+            let found = all.ok().filter(|all| !all.is_empty());
+            found.ok_or_else(|| unusable(&format!("{whose}: it is not a certificate in PEM")))
+        };
+        let mut roots = rustls::RootCertStore::empty();
+        for pem in &self.authorities {
+            for root in certificates(pem, "the certificate authority")? {
+                roots.add(root).map_err(|why| unusable("the authority").caused_by(why))?;
+            }
+        }
+        if self.authorities.is_empty() {
+            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        }
+        // Named, since another crate of the program may enable a second provider.
+        #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds quickly")]
+        let provider = rustls::crypto::ring::default_provider().into();
+        let config = rustls::ClientConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .map_err(|why| unusable("any version").caused_by(why))?
+            .with_root_certificates(roots);
+        let Some(Identity { certificate_chain, key }) = &self.identity else {
+            return Ok(config.with_no_client_auth());
+        };
+        // The parser's error may quote the key, so it is left out.
+        let key = PrivateKeyDer::from_pem_slice(key)
+            .map_err(|_| unusable("the client's key: it is not an unencrypted key in PEM"))?;
+        config
+            .with_client_auth_cert(certificates(certificate_chain, "the client certificate")?, key)
+            .map_err(|why| unusable("the client certificate with that key").caused_by(why))
+    }
+}
+
 impl fmt::Debug for Tls {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Tls")

@@ -50,6 +50,8 @@ pub(crate) async fn connect(settings: Connect) -> Result<Arc<dyn Transport>> {
     match settings.scheme().as_str() {
         "memory" => Ok(Arc::new(memory::Memory::default())),
         // AMQP
+        #[cfg(feature = "amqp")]
+        "amqp" | "amqps" => Ok(Arc::new(super::amqp::client::Amqp::connect(&settings).await?)),
 
         // SQS and SNS
 

@@ -1,5 +1,6 @@
 //! What a protocol implements. Everything above these traits is written once for all of them.
 
+pub(crate) mod amqp;
 mod connect;
 mod memory;
 

@@ -1,5 +1,6 @@
 //! `memory://`: a broker inside the process, with one router per protocol.
 
+mod amqp;
 mod plain;
 mod queue;
 
@@ -20,7 +21,7 @@ impl Default for Memory {
     fn default() -> Self {
         let routers: Vec<Box<dyn Transport>> = vec![
             // AMQP
-
+            Box::new(amqp::Router::default()),
             // SQS and SNS
 
             // Solace

@@ -47,6 +47,7 @@ pub(super) enum Death {
     Rejected,
     Expired,
     DeliveryLimit,
+    Overflow,
 }
 
 /// Called with no queue locked, so it may push to any. It may also be called from within `push`.
@@ -206,6 +207,17 @@ impl Queue {
         let seat = Seat { prefetch, unsettled: 0, set_aside: Vec::new(), waker: None };
         state.consumers.insert(id, seat);
         Box::new(Reader { queue: self.clone(), id, options })
+    }
+
+    /// Lets the first messages die until at most `length` wait.
+    pub(super) fn shorten_to(self: &Arc<Self>, length: usize) {
+        let take_first = |state: &mut State| {
+            let first = *state.waiting.keys().next().filter(|_| state.waiting.len() > length)?;
+            state.remove(first)
+        };
+        while let Some(entry) = self.change(take_first) {
+            self.bury(entry.stored, Death::Overflow);
+        }
     }
 
     /// How many messages wait to be delivered.

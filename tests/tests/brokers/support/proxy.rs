@@ -62,7 +62,8 @@ impl Proxy {
 
     /// Cuts, and hangs up on new connections until `restore`.
     pub(crate) fn go_down(&self) {
-        self.condition.send_modify(|now| *now = Condition { cuts: now.cuts + 1, down: true, ..*now });
+        self.condition
+            .send_modify(|now| *now = Condition { cuts: now.cuts + 1, down: true, ..*now });
     }
 
     /// Keeps connections open but passes nothing on, until `restore`.
@@ -71,7 +72,8 @@ impl Proxy {
     }
 
     pub(crate) fn restore(&self) {
-        self.condition.send_modify(|now| *now = Condition { cuts: now.cuts, ..Condition::default() });
+        self.condition
+            .send_modify(|now| *now = Condition { cuts: now.cuts, ..Condition::default() });
     }
 }
 

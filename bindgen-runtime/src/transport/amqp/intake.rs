@@ -1,0 +1,193 @@
+//! Which queues a subscription reads, and what it creates to do so.
+
+use std::sync::Arc;
+
+use super::{check_length, check_names, invalid, route_of};
+use crate::Result;
+use crate::model::Template;
+use crate::model::amqp::{ExchangeKind, Queue, Route, Topology, is_reserved};
+use crate::transport::{Link, QueueChoice, Subscribe, Values};
+
+/// Why a delivery under `ack: false` cannot be retried.
+pub(in crate::transport) const AUTO_ACK: &str = "the operation's binding says `ack: false`";
+
+const INBOX_PREFETCH: u16 = 1024;
+
+/// One queue to consume.
+pub(in crate::transport) struct Intake {
+    pub(in crate::transport) queue: Queue,
+    /// What is created if it is missing; whatever exists is taken as it is.
+    pub(in crate::transport) supplies: Topology,
+    /// Whether nobody else knows the queue's name.
+    pub(in crate::transport) anonymous: bool,
+    pub(in crate::transport) auto_ack: bool,
+    pub(in crate::transport) prefetch: u16,
+    pub(in crate::transport) addresses: Addresses,
+}
+
+impl Intake {
+    /// One for each queue. There are several if a queue's name has a parameter with listed values.
+    pub(in crate::transport) fn plan(link: &Arc<Link>, options: &Subscribe) -> Result<Vec<Self>> {
+        let route = route_of(link)?;
+        let values = &options.values;
+        let documented = route.queue.as_ref().filter(|queue| match &options.queue {
+            QueueChoice::Document => !route.own_queue,
+            QueueChoice::Named(name) => queue.name == name.as_str(),
+            QueueChoice::Private => false,
+        });
+        check_narrowing(route, documented, values)?;
+        let mut narrowed = route.narrowed(|name| values.get(name));
+        let anonymous = documented.is_none() && !matches!(options.queue, QueueChoice::Named(_));
+        if documented.is_none() {
+            narrowed.queue = Some(own_queue(route, &options.queue)?);
+        }
+        let is_provided = documented.is_some_and(|queue| {
+            let comes_and_goes = queue.exclusive || queue.auto_delete;
+            queue.name.as_literal().is_some() && !comes_and_goes && !queue.inferred
+        });
+
+        let mut intakes: Vec<Self> = Vec::new();
+        for instance in narrowed.instances() {
+            let Some(queue) = instance.queue.clone() else { continue };
+            let supplies =
+                if is_provided { Topology::new() } else { supplies(route, &instance, &queue)? };
+            match intakes.iter_mut().find(|intake| intake.queue.name == queue.name) {
+                Some(same) => {
+                    same.supplies =
+                        Topology::merged([std::mem::take(&mut same.supplies), supplies]);
+                }
+                None => intakes.push(Self {
+                    queue,
+                    supplies,
+                    anonymous,
+                    auto_ack: route.auto_ack,
+                    prefetch: options.prefetch,
+                    addresses: Addresses::new(link, route, values),
+                }),
+            }
+        }
+        Ok(intakes)
+    }
+
+    /// A private queue for the replies to requests on `link`.
+    pub(in crate::transport) fn inbox(link: &Arc<Link>) -> Result<Self> {
+        let queue = private_queue().vhost(route_of(link)?.vhost.clone());
+        Ok(Self {
+            supplies: Topology::new().queues([queue.clone()]),
+            queue,
+            anonymous: false,
+            auto_ack: false,
+            prefetch: INBOX_PREFETCH,
+            addresses: Addresses(None),
+        })
+    }
+
+    /// Gives an anonymous queue a new name, since a dead connection may still hold the old one.
+    pub(in crate::transport) fn rename(&mut self) {
+        let old = std::mem::replace(&mut self.queue.name, private_queue().name);
+        let Topology { queues, bindings, .. } = &mut self.supplies;
+        let names = queues.iter_mut().map(|queue| &mut queue.name);
+        for name in names.chain(bindings.iter_mut().map(|binding| &mut binding.queue)) {
+            if *name == old {
+                name.clone_from(&self.queue.name);
+            }
+        }
+    }
+}
+
+fn private_queue() -> Queue {
+    let name = format!("private-{}", uuid::Uuid::new_v4());
+    Queue::new().name(name).durable(false).exclusive(true).auto_delete(true)
+}
+
+fn own_queue(route: &Route, choice: &QueueChoice) -> Result<Queue> {
+    let queue = match choice {
+        QueueChoice::Named(name) if name.is_empty() => {
+            return Err(invalid("the queue's name is empty; give one, or use `.private()`"));
+        }
+        QueueChoice::Named(name) => Queue::new().name(name.as_str()).inferred(true),
+        _ if route.bindings.is_empty() => {
+            return Err(invalid(format!(
+                "a private queue would get nothing, because messages go straight to the queue \
+                 `{}`; read that one, or give the channel an exchange",
+                route.queue.as_ref().map_or(&route.routing_key, |queue| &queue.name),
+            )));
+        }
+        _ => private_queue(),
+    };
+    Ok(queue.vhost(route.vhost.clone()))
+}
+
+/// Refuses a filter that the broker would not apply, or that would change what others receive.
+fn check_narrowing(route: &Route, documented: Option<&Queue>, values: &Values) -> Result<()> {
+    for (name, value) in &values.0 {
+        if Template::from(value.as_str()).as_literal().is_none() {
+            return Err(invalid(format!("parameter `{name}` is `{value}`; leave out the braces")));
+        }
+        let holds = |template: &Template| template.placeholders().any(|one| one == *name);
+        match documented {
+            Some(queue) if holds(&queue.name) => continue,
+            Some(queue) if queue.name.as_literal().is_some() => {
+                return Err(invalid(format!(
+                    "the queue `{}` is shared and gets every `{name}`, so it cannot be narrowed; \
+                     add `.private()` or `.queue(name)` to read from a queue of your own",
+                    queue.name,
+                )));
+            }
+            _ => {}
+        }
+        let chooses = route.bindings.iter().any(|binding| {
+            let kind = route.exchange_named(&binding.exchange).map(|exchange| &exchange.kind);
+            let by_key = !matches!(kind, Some(ExchangeKind::Fanout | ExchangeKind::Headers));
+            holds(&binding.exchange) || (by_key && holds(&binding.key))
+        });
+        if !chooses {
+            return Err(invalid(format!(
+                "the broker cannot choose messages by `{name}`, which is in no key of a topic or \
+                 direct exchange; leave it out of the filter"
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// `queue` with its bindings, and those of the other resources that `declare` cannot provide.
+fn supplies(route: &Route, instance: &Route, queue: &Queue) -> Result<Topology> {
+    let no_values = Values::default();
+    check_length("the queue name", &no_values.fill(&queue.name)?)?;
+    let mut all = instance.resources();
+    let is_named_late = |name: &Template| {
+        route.exchange_named(name).is_none()
+            && !route.related.queues.iter().any(|q| q.name == *name)
+    };
+    all.exchanges.retain(|exchange| exchange.auto_delete || is_named_late(&exchange.name));
+    all.queues.retain(|other| other.name == queue.name || is_named_late(&other.name));
+    all.bindings.retain(|binding| all.queues.iter().any(|queue| queue.name == binding.queue));
+    all.exchanges.retain(|exchange| !is_reserved(exchange.name.as_str()));
+    for binding in all.bindings.iter().filter(|binding| binding.queue == queue.name) {
+        no_values.fill(&binding.exchange)?;
+        no_values.fill(&binding.key)?;
+    }
+    let all = all.without_placeholders();
+    check_names(&all)?;
+    Ok(all)
+}
+
+/// Turns routing keys into the form of the endpoint's address, where the two differ.
+#[derive(Clone)]
+pub(in crate::transport) struct Addresses(Option<(Arc<Link>, Template, Values)>);
+
+impl Addresses {
+    fn new(link: &Arc<Link>, route: &Route, values: &Values) -> Self {
+        let endpoint = link.endpoint;
+        let differs = !endpoint.parameters.is_empty() && route.routing_key != endpoint.address;
+        Self(differs.then(|| (link.clone(), route.routing_key.clone(), values.clone())))
+    }
+
+    pub(in crate::transport) fn of(&self, routing_key: String) -> Option<String> {
+        let Some((link, key, narrowed)) = &self.0 else { return Some(routing_key) };
+        let Some(found) = key.captures(&routing_key, None) else { return Some(routing_key) };
+        let in_key = |name: &str| found.iter().find(|pair| pair.0 == name).map(|pair| pair.1);
+        link.endpoint.address.fill(|name| in_key(name).or_else(|| narrowed.get(name))).ok()
+    }
+}
