@@ -70,7 +70,7 @@ impl Worker {
             }
             match std::task::ready!(source.poll_next(cx)) {
                 Some(Ok(incoming)) => self.admit(incoming),
-                Some(Err(error)) if error.is_transient() => {
+                Some(Err(error)) if error.is_transient() || error.kind() == ErrorKind::Decode => {
                     let operation = self.operation.intake.port.name();
                     tracing::warn!(operation, %error, "receiving failed; going on");
                 }

@@ -3,6 +3,7 @@
 pub(crate) mod amqp;
 mod connect;
 mod memory;
+pub(crate) mod solace;
 
 use std::any::Any;
 use std::pin::Pin;
@@ -145,7 +146,8 @@ pub(crate) enum QueueChoice {
 /// A running subscription. Dropping it ends the subscription and gives back what it has not
 /// handed out; deliveries that it has handed out can still be settled.
 pub(crate) trait Source: Send {
-    /// An error is a fault that recovery cannot mend by itself. `None` is the end.
+    /// An error is a fault that recovery cannot mend by itself, or with the kind `Decode` one
+    /// message that has been set aside. `None` is the end.
     fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Incoming>>>;
 }
 

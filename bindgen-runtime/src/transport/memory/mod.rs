@@ -3,6 +3,7 @@
 mod amqp;
 mod plain;
 mod queue;
+mod solace;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -25,7 +26,7 @@ impl Default for Memory {
             // SQS and SNS
 
             // Solace
-
+            solace::router(),
             // Kafka, MQTT and NATS
 
             // Whatever is left
