@@ -1,6 +1,6 @@
 //! An operation as the runtime sees it.
 
-use crate::{Location, Route, Template};
+use crate::{Location, Route, Template, amqp};
 
 choice! {
     /// What a party does on a channel.
@@ -77,5 +77,22 @@ record! {
         pub endpoint: Option<Box<Endpoint>>,
         /// Where a request names its reply address, besides the protocol's own property.
         pub location: Option<Location>,
+    }
+}
+
+impl Endpoint {
+    /// Whether a message that arrives with `address` can have been meant for this endpoint.
+    pub fn is_for(&self, address: &str) -> bool {
+        let fits = |template: &Template, route: Option<&Route>| {
+            template.captures(address, route.and_then(|route| route.syntax().separator)).is_some()
+        };
+        fits(&self.address, self.routes.first())
+            || self.routes.iter().any(|route| match route {
+                Route::Amqp(amqp) => {
+                    let mut keys = amqp.bindings.iter().map(|binding| binding.key.pattern('.', "*"));
+                    fits(&amqp.routing_key, Some(route)) || keys.any(|key| amqp::topic_matches(&key, address))
+                }
+                _ => false,
+            })
     }
 }

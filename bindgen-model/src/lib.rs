@@ -31,7 +31,7 @@ pub mod sqs;
 pub use bindings::{ChannelBindings, MessageBindings, OperationBindings, ServerBindings};
 pub use endpoint::{Action, Endpoint, Parameter, Reply, Side};
 pub use location::Location;
-pub use protocol::{PlainRoute, Protocol, Rename, Resource, Route, Topology};
+pub use protocol::{Feed, PlainRoute, Protocol, Rename, Resource, Route, Topology};
 pub use server::{Server, ServerUrlError, ServerVariable};
 pub use template::{Syntax, Template};
 pub use value::{Table, Value};

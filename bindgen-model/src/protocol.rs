@@ -102,7 +102,35 @@ pub enum Resource {
 /// Changes a resource's name in place.
 pub type Rename<'a> = dyn FnMut(Resource, &mut Template) + 'a;
 
+/// How the consumer of a route gets its messages.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Feed<'a> {
+    /// It has a copy of each, which nobody else misses.
+    Copy,
+    /// It takes them from this queue, whichever channel they came by.
+    Queue(&'a Template),
+    /// It shares the channel's messages with the other members of this group.
+    Group(&'a Template),
+    /// In a way that the transport sorts out itself.
+    Other,
+}
+
 impl Route {
+    /// How a consumer gets its messages, unless it chooses another queue.
+    pub fn feed(&self) -> Feed<'_> {
+        match self {
+            Self::Amqp(route) => match &route.queue {
+                Some(queue) if !route.own_queue => Feed::Queue(&queue.name),
+                _ => Feed::Copy,
+            },
+            Self::Aws(route) => route.queue.as_ref().map_or(Feed::Copy, |queue| Feed::Queue(&queue.name)),
+            Self::Solace(route) if route.consumed_queues().next().is_some() => Feed::Other,
+            Self::Solace(_) | Self::Plain(_) => Feed::Copy,
+            Self::Kafka(_) | Self::Mqtt(_) | Self::Nats(_) => Feed::Other,
+        }
+    }
+
     /// What a request gives as its reply address when this route, of the channel at `address`,
     /// carries the replies. `None` if the protocol's reply address cannot name this route.
     pub fn reply_address<'a>(&'a self, address: &'a Template) -> Option<&'a Template> {

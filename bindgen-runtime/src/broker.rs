@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use crate::future::within;
 use crate::model::Server;
+use crate::sharing::Hubs;
 use crate::transport::{self, Connect, Transport};
 use crate::{Names, Result, Tls};
 
@@ -16,6 +17,7 @@ pub struct Broker {
     pub(crate) transport: Arc<dyn Transport>,
     pub(crate) names: Arc<Names>,
     pub(crate) timeout: Duration,
+    pub(crate) hubs: Arc<Hubs>,
 }
 
 impl Broker {
@@ -123,7 +125,7 @@ impl BrokerBuilder {
         // Boxed, so that the clients' large futures do not become part of the caller's.
         let connecting: transport::BoxFuture<'_, _> = Box::pin(transport::connect(self.0));
         let transport = within(timeout, "the broker's greeting", connecting).await?;
-        Ok(Broker { transport, names: Arc::default(), timeout })
+        Ok(Broker { transport, names: Arc::default(), timeout, hubs: Arc::default() })
     }
 }
 

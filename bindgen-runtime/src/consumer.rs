@@ -9,6 +9,7 @@ use std::task::{Context, Poll, ready};
 
 use crate::delivery::{self, Receipt};
 use crate::port::Port;
+use crate::sharing::Sharing;
 use crate::transport::{Outcome, QueueChoice, Source, Subscribe, Values};
 use crate::{Delivery, Message, NamedParameters, NoReply, Parameters, Result, parameters};
 
@@ -21,6 +22,7 @@ pub(crate) struct Intake {
     pub(crate) values: Values,
     pub(crate) prefetch: Option<u16>,
     queue: QueueChoice,
+    pub(crate) sharing: Option<&'static Sharing>,
     /// What becomes of a message that cannot be handled.
     pub(crate) hopeless: Outcome,
 }
@@ -32,7 +34,11 @@ impl Intake {
             queue: self.queue.clone(),
             prefetch: self.prefetch.unwrap_or(DEFAULT_PREFETCH),
         };
-        self.port.subscribe(&options).await.map_err(|error| error.during(self.port.name()))
+        let source = match self.sharing {
+            Some(sharing) => sharing.subscribe(&self.port, &options).await,
+            None => self.port.subscribe(&options).await,
+        };
+        source.map_err(|error| error.during(self.port.name()))
     }
 }
 
@@ -50,6 +56,7 @@ impl<M, P, R> Subscription<M, P, R> {
             values: Values::default(),
             prefetch: None,
             queue: QueueChoice::Document,
+            sharing: None,
             hopeless: Outcome::SetAside,
         };
         Self { intake, types: PhantomData }

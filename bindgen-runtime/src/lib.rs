@@ -20,6 +20,7 @@ mod producer;
 mod properties;
 mod request;
 mod serve;
+mod sharing;
 mod sync;
 mod tls;
 mod transport;
@@ -62,5 +63,6 @@ pub mod __private {
     pub use crate::parameters::{ParameterValues, not_one_of};
     pub use crate::party::{Party, topology};
     pub use crate::serve::ServiceBuilder;
+    pub use crate::sharing::{Member, Sharing};
     pub use serde;
 }

@@ -2,7 +2,7 @@
 
 use serde_json::Value as Json;
 
-use crate::RawMessage;
+use crate::{RawMessage, codec};
 use crate::message::MessageInfo;
 use crate::model::{Location, Table, Value};
 
@@ -56,7 +56,7 @@ pub(crate) fn align_correlation_id(message: &mut RawMessage, info: &MessageInfo)
 }
 
 fn payload(message: &RawMessage) -> Option<Json> {
-    serde_json::from_slice(&message.payload).ok()
+    serde_json::from_slice(&codec::inflated(message)?).ok()
 }
 
 /// Protocols with text headers carry a nested header as JSON.
@@ -87,7 +87,7 @@ fn insert_in_payload(message: &mut RawMessage, steps: &[String], value: &Value) 
     let (last, parents) = steps.split_last()?;
     let parent = parents.iter().try_fold(&mut json, |json, step| json.get_mut(step))?;
     parent.as_object_mut()?.insert(last.clone(), value.to_json());
-    message.payload = serde_json::to_vec(&json).ok()?.into();
+    message.payload = codec::deflated(serde_json::to_vec(&json).ok()?, message)?;
     Some(())
 }
 

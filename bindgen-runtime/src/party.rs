@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use crate::future::within;
 use crate::model::{Endpoint, Server, Side, Topology};
 use crate::port::Port;
+use crate::sharing::Sharing;
 use crate::sync::lock;
 use crate::transport::{Link, Mode};
 use crate::{Broker, Error, ErrorKind, Producer, Result, Subscription};
@@ -48,6 +49,16 @@ impl Party {
 
     pub fn subscription<M, P, R>(&self, endpoint: &'static Endpoint) -> Subscription<M, P, R> {
         Subscription::new(self.port(endpoint))
+    }
+
+    pub fn shared_subscription<M, P, R>(
+        &self,
+        endpoint: &'static Endpoint,
+        sharing: &'static Sharing,
+    ) -> Subscription<M, P, R> {
+        let mut subscription = self.subscription(endpoint);
+        subscription.intake.sharing = Some(sharing);
+        subscription
     }
 
     pub async fn declare(&self, endpoints: Vec<&'static Endpoint>) -> Result<()> {

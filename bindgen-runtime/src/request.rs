@@ -5,16 +5,17 @@ use std::future::poll_fn;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use bytes::Bytes;
 use tokio::sync::oneshot;
 use tokio::task::AbortHandle;
 
 use crate::consumer::DEFAULT_PREFETCH;
 use crate::future::within;
 use crate::message::MessageInfo;
-use crate::model::Location;
+use crate::model::{Feed, Location};
 use crate::port::Port;
 use crate::sync::lock;
-use crate::transport::{Incoming, Outcome, Outgoing, QueueChoice, Source, Subscribe, Values};
+use crate::transport::{Incoming, Outcome, Outgoing, QueueChoice, Settle, Source, Subscribe, Values};
 use crate::{Envelope, Error, ErrorKind, RawMessage, Result, location};
 
 /// A reply that nobody here awaits may be another process's, so it goes back to a shared queue
@@ -25,7 +26,13 @@ const STRAY_RETURNS: usize = 50;
 const STRAY_MEMORY: usize = 4096;
 
 /// Who waits for which correlation id; `None` once the replies have ended.
-type Waiting = Arc<Mutex<Option<HashMap<String, oneshot::Sender<RawMessage>>>>>;
+type Waiting = Arc<Mutex<Option<HashMap<String, Waiter>>>>;
+
+struct Waiter {
+    reply: oneshot::Sender<RawMessage>,
+    /// The request's body, where replies come on the request's own channel and so it does too.
+    echo: Option<Bytes>,
+}
 
 /// Receives the replies to one operation's requests.
 pub(crate) struct Requester {
@@ -51,12 +58,14 @@ impl Requester {
                 (Some(inbox.address), inbox.source)
             }
         };
+        let feed = port.replies.as_ref().and_then(|replies| Some(replies.link().ok()?.route.feed()));
+        let is_shared = feed.is_some_and(|feed| feed != Feed::Copy);
         let waiting = Arc::new(Mutex::new(Some(HashMap::new())));
         let reader = Reader {
             operation: port.name(),
             infos,
             waiting: waiting.clone(),
-            strays: inbox.is_none().then(VecDeque::new),
+            strays: is_shared.then(VecDeque::new),
         };
         Ok(Self { inbox, waiting, reader: tokio::spawn(reader.run(source)).abort_handle() })
     }
@@ -69,7 +78,7 @@ impl Requester {
         Ok(slot.insert(Arc::new(Self::start(port, infos()).await?)).clone())
     }
 
-    fn expect(&self, id: String) -> Result<(Expectation<'_>, oneshot::Receiver<RawMessage>)> {
+    fn expect(&self, id: String, echo: Option<Bytes>) -> Result<(Expectation<'_>, oneshot::Receiver<RawMessage>)> {
         let mut waiting = lock(&self.waiting);
         let waiting = waiting.as_mut().ok_or_else(replies_ended)?;
         if waiting.contains_key(&id) {
@@ -78,7 +87,7 @@ impl Requester {
             return Err(Error::new(ErrorKind::InvalidInput, problem));
         }
         let (sender, receiver) = oneshot::channel();
-        waiting.insert(id.clone(), sender);
+        waiting.insert(id.clone(), Waiter { reply: sender, echo });
         Ok((Expectation { waiting: &self.waiting, id }, receiver))
     }
 }
@@ -111,7 +120,7 @@ struct Reader {
     operation: &'static str,
     infos: Vec<&'static MessageInfo>,
     waiting: Waiting,
-    /// The ids of recent strays; `None` on a private inbox, where a stray is merely late.
+    /// The ids of recent strays; `None` where no other process can be waiting for one.
     strays: Option<VecDeque<String>>,
 }
 
@@ -127,11 +136,19 @@ impl Reader {
 
     fn deliver(&mut self, Incoming { message, settler, .. }: Incoming) {
         let ids = location::correlation_ids(&message, &self.infos);
+        let is_echo = lock(&self.waiting).as_ref().is_some_and(|waiting| {
+            let mut waiters = ids.iter().filter_map(|id| waiting.get(id));
+            waiters.any(|waiter| waiter.echo.as_ref() == Some(&message.payload))
+        });
+        if is_echo {
+            // On a queue, the request is still to reach its responder.
+            return if self.strays.is_some() { give_back_later(settler) } else { drop(settler.settle(Outcome::Ack)) };
+        }
         let waiter = ids.iter().find_map(|id| lock(&self.waiting).as_mut()?.remove(id));
         let outcome = match (waiter, &mut self.strays) {
             (Some(waiter), _) => {
                 // The requester may have given up just now.
-                let _ = waiter.send(message);
+                let _ = waiter.reply.send(message);
                 Outcome::Ack
             }
             (None, None) => {
@@ -144,11 +161,7 @@ impl Reader {
                         strays.pop_front();
                     }
                     strays.push_back(id);
-                    tokio::spawn(async move {
-                        tokio::time::sleep(STRAY_PAUSE).await;
-                        settler.abandon();
-                    });
-                    return;
+                    return give_back_later(settler);
                 }
                 id => {
                     tracing::warn!(operation = self.operation, ?id, "nobody awaits this reply");
@@ -158,6 +171,13 @@ impl Reader {
         };
         drop(settler.settle(outcome));
     }
+}
+
+fn give_back_later(settler: Box<dyn Settle>) {
+    tokio::spawn(async move {
+        tokio::time::sleep(STRAY_PAUSE).await;
+        settler.abandon();
+    });
 }
 
 impl Drop for Reader {
@@ -192,7 +212,8 @@ pub(crate) async fn request(
         }
         message.properties.reply_to = reply_to;
 
-        let (_expectation, reply) = requester.expect(id)?;
+        let one_channel = port.replies.as_ref().is_some_and(|replies| replies.endpoint.address == port.endpoint.address);
+        let (_expectation, reply) = requester.expect(id, one_channel.then(|| message.payload.clone()))?;
         port.send(port.publisher()?, outgoing, timeout).await?;
         reply.await.map_err(|_| replies_ended())
     })

@@ -6,7 +6,7 @@ use quote::{format_ident, quote};
 use super::{accessor, allowances, constant, doc};
 use crate::docs::code;
 use crate::names::unraw;
-use crate::plan::{Api, Messages, OperationPlan};
+use crate::plan::{Api, Messages, OperationPlan, SharingPlan};
 
 pub(super) fn emit(api: &Api) -> TokenStream {
     let allowances = allowances();
@@ -54,6 +54,9 @@ fn module(api: &Api, operation: &OperationPlan) -> TokenStream {
             #accessor
         }
     });
+    let sharing = operation.sharing.map(|index| &api.sharings[index]);
+    let sharing = sharing.filter(|one| api.operations[one.members[0]].name == *name && !api.types_only);
+    let sharing = sharing.map(|sharing| sharing_items(api, sharing));
     quote! {
         #doc
         pub mod #name {
@@ -64,6 +67,7 @@ fn module(api: &Api, operation: &OperationPlan) -> TokenStream {
             #reply
             #params
             #endpoint
+            #sharing
         }
     }
 }
@@ -78,5 +82,22 @@ fn messages(api: &Api, name: &str, messages: &Messages) -> TokenStream {
             quote!(pub type #name = super::super::messages::#message;)
         }
         Messages::Several(choice) => api.types.emit_choice(choice, &name),
+    }
+}
+
+/// Stands in the module of the first of the operations.
+fn sharing_items(api: &Api, sharing: &SharingPlan) -> TokenStream {
+    let runtime = &api.runtime;
+    let members: Vec<_> = sharing.members.iter().map(|index| &api.operations[*index].name).collect();
+    let name = format_ident!("AnyMessage");
+    let all = sharing.messages.as_ref().map(|choice| api.types.emit_choice(choice, &name));
+    let told_apart = all.as_ref().map(|_| quote!(.told_apart_by::<#name>()));
+    let all = all.iter();
+    quote! {
+        #(#[doc(hidden)] #all)*
+        pub(in super::super) static SHARING: #runtime::__private::Sharing =
+            #runtime::__private::Sharing::new(&[
+                #(#runtime::__private::Member::new::<super::#members::Message>(super::#members::endpoint),)*
+            ]) #told_apart;
     }
 }

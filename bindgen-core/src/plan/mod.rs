@@ -4,6 +4,7 @@ mod channels;
 mod inspection;
 mod operations;
 mod routes;
+mod sharing;
 
 use asyncapi_bindgen_model::Server;
 use asyncapi_bindgen_model::document::{About, Document};
@@ -13,6 +14,7 @@ pub(crate) use channels::{ChannelPlan, ParameterPlan, ParameterType};
 pub use inspection::{InspectedOperation, Inspection};
 pub(crate) use operations::{Messages, OperationPlan};
 pub(crate) use routes::NamedConstant;
+pub(crate) use sharing::SharingPlan;
 
 use crate::diagnostics::Diagnostics;
 use crate::names::{Case, Request, Scope};
@@ -29,6 +31,7 @@ pub(crate) struct Api {
     pub(crate) servers: Vec<ServerPlan>,
     pub(crate) channels: Vec<ChannelPlan>,
     pub(crate) operations: Vec<OperationPlan>,
+    pub(crate) sharings: Vec<SharingPlan>,
     inspection: Inspection,
 }
 
@@ -48,7 +51,8 @@ pub(crate) fn plan(document: &Document, options: &Options, diagnostics: &mut Dia
     let types = types::plan(document, options, diagnostics);
     let routing = routes::plan(document, diagnostics);
     let channels = channels::plan(document, &routing, options, diagnostics);
-    let operations = operations::plan(document, &routing, &types, options, diagnostics);
+    let mut operations = operations::plan(document, &routing, &types, options, diagnostics);
+    let sharings = sharing::plan(document, &mut operations, &types, diagnostics);
     Api {
         title: document.title.clone(),
         description: document.description.clone(),
@@ -59,6 +63,7 @@ pub(crate) fn plan(document: &Document, options: &Options, diagnostics: &mut Dia
         types,
         channels,
         operations,
+        sharings,
     }
 }
 

@@ -26,6 +26,8 @@ pub(crate) struct OperationPlan {
     pub(crate) sends_to: String,
     pub(crate) receives_from: String,
     pub(crate) endpoint: Endpoint,
+    /// An index into the API's sharings.
+    pub(crate) sharing: Option<usize>,
 }
 
 pub(crate) struct ReplyPlan {
@@ -101,6 +103,7 @@ pub(super) fn plan(
             sends_to: own.routes.describe(&addressing.address, |route| &route.sends_to),
             receives_from: own.routes.describe(&addressing.address, |route| &route.receives_from),
             endpoint,
+            sharing: None,
         }
     };
     document.operations.iter().zip(&routing.operations).zip(names).map(plan).collect()

@@ -17,6 +17,16 @@ mod validation;
 pub use date_time::DateTime;
 pub use nullable::Nullable;
 
+/// The body of `raw`, with the content encoding that it names undone.
+pub(crate) fn inflated(raw: &crate::RawMessage) -> Option<std::borrow::Cow<'_, [u8]>> {
+    compression::inflate(raw, None).ok()
+}
+
+/// `body` in the content encoding that `raw` names.
+pub(crate) fn deflated(body: Vec<u8>, raw: &crate::RawMessage) -> Option<bytes::Bytes> {
+    compression::deflate(body.into(), raw.properties.content_encoding.as_deref()).ok()
+}
+
 /// The part that only generated code names.
 #[allow(missing_docs)]
 pub mod generated {
