@@ -89,8 +89,10 @@ impl Endpoint {
         fits(&self.address, self.routes.first())
             || self.routes.iter().any(|route| match route {
                 Route::Amqp(amqp) => {
-                    let mut keys = amqp.bindings.iter().map(|binding| binding.key.pattern('.', "*"));
-                    fits(&amqp.routing_key, Some(route)) || keys.any(|key| amqp::topic_matches(&key, address))
+                    let mut keys =
+                        amqp.bindings.iter().map(|binding| binding.key.pattern('.', "*"));
+                    fits(&amqp.routing_key, Some(route))
+                        || keys.any(|key| amqp::topic_matches(&key, address))
                 }
                 _ => false,
             })

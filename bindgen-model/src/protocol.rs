@@ -124,7 +124,9 @@ impl Route {
                 Some(queue) if !route.own_queue => Feed::Queue(&queue.name),
                 _ => Feed::Copy,
             },
-            Self::Aws(route) => route.queue.as_ref().map_or(Feed::Copy, |queue| Feed::Queue(&queue.name)),
+            Self::Aws(route) => {
+                route.queue.as_ref().map_or(Feed::Copy, |queue| Feed::Queue(&queue.name))
+            }
             Self::Solace(route) if route.consumed_queues().next().is_some() => Feed::Other,
             Self::Solace(_) | Self::Plain(_) => Feed::Copy,
             Self::Kafka(_) | Self::Mqtt(_) | Self::Nats(_) => Feed::Other,

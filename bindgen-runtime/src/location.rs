@@ -2,9 +2,9 @@
 
 use serde_json::Value as Json;
 
-use crate::{RawMessage, codec};
 use crate::message::MessageInfo;
 use crate::model::{Location, Table, Value};
+use crate::{RawMessage, codec};
 
 /// The value at `location`; `None` if it is absent or null.
 pub(crate) fn read(message: &RawMessage, location: &Location) -> Option<Value> {

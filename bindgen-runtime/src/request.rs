@@ -15,7 +15,9 @@ use crate::message::MessageInfo;
 use crate::model::{Feed, Location};
 use crate::port::Port;
 use crate::sync::lock;
-use crate::transport::{Incoming, Outcome, Outgoing, QueueChoice, Settle, Source, Subscribe, Values};
+use crate::transport::{
+    Incoming, Outcome, Outgoing, QueueChoice, Settle, Source, Subscribe, Values,
+};
 use crate::{Envelope, Error, ErrorKind, RawMessage, Result, location};
 
 /// A reply that nobody here awaits may be another process's, so it goes back to a shared queue
@@ -58,7 +60,8 @@ impl Requester {
                 (Some(inbox.address), inbox.source)
             }
         };
-        let feed = port.replies.as_ref().and_then(|replies| Some(replies.link().ok()?.route.feed()));
+        let feed =
+            port.replies.as_ref().and_then(|replies| Some(replies.link().ok()?.route.feed()));
         let is_shared = feed.is_some_and(|feed| feed != Feed::Copy);
         let waiting = Arc::new(Mutex::new(Some(HashMap::new())));
         let reader = Reader {
@@ -78,7 +81,11 @@ impl Requester {
         Ok(slot.insert(Arc::new(Self::start(port, infos()).await?)).clone())
     }
 
-    fn expect(&self, id: String, echo: Option<Bytes>) -> Result<(Expectation<'_>, oneshot::Receiver<RawMessage>)> {
+    fn expect(
+        &self,
+        id: String,
+        echo: Option<Bytes>,
+    ) -> Result<(Expectation<'_>, oneshot::Receiver<RawMessage>)> {
         let mut waiting = lock(&self.waiting);
         let waiting = waiting.as_mut().ok_or_else(replies_ended)?;
         if waiting.contains_key(&id) {
@@ -142,7 +149,11 @@ impl Reader {
         });
         if is_echo {
             // On a queue, the request is still to reach its responder.
-            return if self.strays.is_some() { give_back_later(settler) } else { drop(settler.settle(Outcome::Ack)) };
+            return if self.strays.is_some() {
+                give_back_later(settler)
+            } else {
+                drop(settler.settle(Outcome::Ack))
+            };
         }
         let waiter = ids.iter().find_map(|id| lock(&self.waiting).as_mut()?.remove(id));
         let outcome = match (waiter, &mut self.strays) {
@@ -212,8 +223,12 @@ pub(crate) async fn request(
         }
         message.properties.reply_to = reply_to;
 
-        let one_channel = port.replies.as_ref().is_some_and(|replies| replies.endpoint.address == port.endpoint.address);
-        let (_expectation, reply) = requester.expect(id, one_channel.then(|| message.payload.clone()))?;
+        let one_channel = port
+            .replies
+            .as_ref()
+            .is_some_and(|replies| replies.endpoint.address == port.endpoint.address);
+        let (_expectation, reply) =
+            requester.expect(id, one_channel.then(|| message.payload.clone()))?;
         port.send(port.publisher()?, outgoing, timeout).await?;
         reply.await.map_err(|_| replies_ended())
     })

@@ -60,7 +60,8 @@ impl Sharing {
     fn owners(&self, incoming: &Incoming) -> Vec<usize> {
         let mut owners: Vec<usize> = (0..self.members.len()).collect();
         let narrow = |owners: &mut Vec<usize>, fits: &dyn Fn(&Member) -> bool| {
-            let fitting: Vec<usize> = owners.iter().copied().filter(|i| fits(&self.members[*i])).collect();
+            let fitting: Vec<usize> =
+                owners.iter().copied().filter(|i| fits(&self.members[*i])).collect();
             if !fitting.is_empty() {
                 *owners = fitting;
             }
@@ -69,7 +70,8 @@ impl Sharing {
             narrow(&mut owners, &|member| (member.endpoint)().is_for(address));
         }
         let raw = &incoming.message;
-        if let Some(info) = self.identify.filter(|_| owners.len() > 1).and_then(|which| which(raw)) {
+        if let Some(info) = self.identify.filter(|_| owners.len() > 1).and_then(|which| which(raw))
+        {
             narrow(&mut owners, &|member| member.carries(info));
         }
         if owners.len() > 1 {
@@ -94,7 +96,8 @@ impl Sharing {
         options: &Subscribe,
     ) -> Result<Box<dyn Source>> {
         let link = port.link()?;
-        let position = self.members.iter().position(|m| std::ptr::eq((m.endpoint)(), port.endpoint));
+        let position =
+            self.members.iter().position(|m| std::ptr::eq((m.endpoint)(), port.endpoint));
         let Some(member) = position else { return port.subscribe(options).await };
         let feed = match &options.queue {
             QueueChoice::Document => link.route.feed(),
@@ -107,7 +110,9 @@ impl Sharing {
                 return Ok(Box::new(Sieve { source, sharing: self, member }));
             }
             Feed::Queue(queue) => options.values.narrow(queue).to_string(),
-            Feed::Group(group) => format!("{group} on {}", options.values.narrow(&port.endpoint.address)),
+            Feed::Group(group) => {
+                format!("{group} on {}", options.values.narrow(&port.endpoint.address))
+            }
             _ => return port.subscribe(options).await,
         };
         let key = (std::ptr::from_ref(self).addr(), link.side, place, options.values.0.clone());
@@ -224,7 +229,9 @@ impl Source for Tap {
             sleepers.wake_by_ref();
             match item {
                 Some(Ok(incoming)) => match sharing.owners(&incoming) {
-                    owners if owners.contains(&self.member) => return Poll::Ready(Some(Ok(incoming))),
+                    owners if owners.contains(&self.member) => {
+                        return Poll::Ready(Some(Ok(incoming)));
+                    }
                     owners => state.held.push_back((owners, incoming)),
                 },
                 Some(Err(error)) => return Poll::Ready(Some(Err(error))),

@@ -55,7 +55,8 @@ fn module(api: &Api, operation: &OperationPlan) -> TokenStream {
         }
     });
     let sharing = operation.sharing.map(|index| &api.sharings[index]);
-    let sharing = sharing.filter(|one| api.operations[one.members[0]].name == *name && !api.types_only);
+    let sharing =
+        sharing.filter(|one| api.operations[one.members[0]].name == *name && !api.types_only);
     let sharing = sharing.map(|sharing| sharing_items(api, sharing));
     quote! {
         #doc
@@ -88,7 +89,8 @@ fn messages(api: &Api, name: &str, messages: &Messages) -> TokenStream {
 /// Stands in the module of the first of the operations.
 fn sharing_items(api: &Api, sharing: &SharingPlan) -> TokenStream {
     let runtime = &api.runtime;
-    let members: Vec<_> = sharing.members.iter().map(|index| &api.operations[*index].name).collect();
+    let members: Vec<_> =
+        sharing.members.iter().map(|index| &api.operations[*index].name).collect();
     let name = format_ident!("AnyMessage");
     let all = sharing.messages.as_ref().map(|choice| api.types.emit_choice(choice, &name));
     let told_apart = all.as_ref().map(|_| quote!(.told_apart_by::<#name>()));

@@ -89,7 +89,8 @@ fn party(api: &Api, side: Side) -> TokenStream {
 fn method(api: &Api, operation: &OperationPlan, side: Side) -> TokenStream {
     let (runtime, name) = (&api.runtime, &operation.name);
     let endpoint = quote!(operations::#name::endpoint());
-    let first_sharer = operation.sharing.map(|index| &api.operations[api.sharings[index].members[0]].name);
+    let first_sharer =
+        operation.sharing.map(|index| &api.operations[api.sharings[index].members[0]].name);
     let (kind, place) = match operation.action.of(side) {
         Action::Send => (quote!(Producer), format!("Sends to {}.", operation.sends_to)),
         Action::Receive => (quote!(Subscription), listens(operation)),
@@ -97,7 +98,9 @@ fn method(api: &Api, operation: &OperationPlan, side: Side) -> TokenStream {
     let make = match (operation.action.of(side), first_sharer) {
         (Action::Send, _) => quote!(producer(#endpoint)),
         (Action::Receive, None) => quote!(subscription(#endpoint)),
-        (Action::Receive, Some(first)) => quote!(shared_subscription(#endpoint, &operations::#first::SHARING)),
+        (Action::Receive, Some(first)) => {
+            quote!(shared_subscription(#endpoint, &operations::#first::SHARING))
+        }
     };
     let doc = method_doc(operation, &place);
     let mut types = received_types(api, operation);

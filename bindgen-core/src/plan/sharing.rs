@@ -35,7 +35,8 @@ pub(super) fn plan(
         let mut mixed = BTreeSet::new();
         for alike in with_one_address(&members, operations) {
             let given = || alike.iter().map(|index| &document.operations[*index]);
-            let wanted: BTreeSet<MessageId> = given().flat_map(|one| &one.messages).copied().collect();
+            let wanted: BTreeSet<MessageId> =
+                given().flat_map(|one| &one.messages).copied().collect();
             if given().any(|one| (1..wanted.len()).contains(&one.messages.len())) {
                 // Only for its warnings: here a mix-up would reach the wrong handler.
                 let span = document.operations[alike[0]].about.span;
@@ -43,7 +44,8 @@ pub(super) fn plan(
             }
             let channels: BTreeSet<ChannelId> = given().map(|one| one.channel).collect();
             let met = channels.iter().flat_map(|channel| &document.channels[channel.0].messages);
-            let met: BTreeSet<MessageId> = met.chain(given().flat_map(|one| &one.messages)).copied().collect();
+            let met: BTreeSet<MessageId> =
+                met.chain(given().flat_map(|one| &one.messages)).copied().collect();
             if given().any(|one| (1..met.len()).contains(&one.messages.len())) {
                 mixed.extend(met);
             }
@@ -55,8 +57,9 @@ pub(super) fn plan(
             operations[*index].sharing = Some(sharings.len());
         }
         let span = document.operations[members[0]].about.span;
-        let messages = (!mixed.is_empty())
-            .then(|| types.choice(document, &Vec::from_iter(mixed), span, &mut Diagnostics::default()));
+        let messages = (!mixed.is_empty()).then(|| {
+            types.choice(document, &Vec::from_iter(mixed), span, &mut Diagnostics::default())
+        });
         sharings.push(SharingPlan { members, messages });
     }
     sharings

@@ -6,14 +6,14 @@ mod describe;
 mod read;
 mod route;
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 
 use asyncapi_bindgen_model::amqp::{ChannelKind, Route};
 use asyncapi_bindgen_model::document::{Channel, Document};
 use asyncapi_bindgen_model::{Action, Template};
 
-use super::planning::{PlannedRoute, Role, Site};
-use crate::diagnostics::{Code, Diagnostics};
+use super::planning::{PlannedRoute, Site};
+use crate::diagnostics::Diagnostics;
 use catalog::{Catalog, exchange_name};
 pub(crate) use read::{channel, message, operation};
 
@@ -37,34 +37,19 @@ pub(crate) fn plan(
     let mut routes: Vec<Route> =
         sites.iter().map(|site| route::plan(site, &catalog, diagnostics)).collect();
     dead_letters::plan(sites, &mut routes, &catalog, diagnostics);
-    assign_queues(sites, &mut routes, diagnostics);
+    assign_queues(sites, &mut routes);
     describe::all(sites, routes)
 }
 
-/// Keeps the client off the application's queues, and reports queues that two channels feed.
-fn assign_queues(sites: &[Site], routes: &mut [Route], diagnostics: &mut Diagnostics) {
+/// Keeps the client off the application's queues.
+fn assign_queues(sites: &[Site], routes: &mut [Route]) {
     let key = |route: &Route| route.queue.as_ref().map(|q| (q.vhost.clone(), q.name.clone()));
-    let mut consumed = HashMap::new();
-    for (site, route) in sites.iter().zip(&*routes) {
-        let Some(key) = key(route).filter(|_| site.role.action() == Some(Action::Receive)) else {
-            continue;
-        };
-        let name = key.1.clone();
-        let first: &Site = consumed.entry(key).or_insert(site);
-        if !std::ptr::eq(first.channel, site.channel) && matches!(site.role, Role::Operation(_)) {
-            let message = format!(
-                "the queue `{name}` serves two channels, so the consumer of each also gets \
-                 messages of the other"
-            );
-            diagnostics
-                .warning(Code::SharedQueue, route::span(site), message)
-                .label(route::span(first), "also consumed here")
-                .help("give each its own queue, or use one channel with `x-bindings`");
-        }
-    }
+    let received =
+        sites.iter().zip(&*routes).filter(|(site, _)| site.role.action() == Some(Action::Receive));
+    let consumed: HashSet<_> = received.filter_map(|(_, route)| key(route)).collect();
     for (site, route) in sites.iter().zip(routes) {
         route.own_queue = site.role.action() == Some(Action::Send)
             && route.exchange.is_some()
-            && key(route).is_some_and(|key| consumed.contains_key(&key));
+            && key(route).is_some_and(|key| consumed.contains(&key));
     }
 }

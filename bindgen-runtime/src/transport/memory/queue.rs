@@ -104,6 +104,7 @@ struct Seat {
     prefetch: usize,
     unsettled: usize,
     set_aside: Vec<(Place, Entry)>,
+    last_turn: u64,
     waker: Option<Waker>,
 }
 
@@ -165,8 +166,13 @@ impl State {
         found.map(|(place, _)| *place)
     }
 
+    /// Whoever has waited longest is woken first, so that consumers take turns.
     fn wake_consumers(&mut self) {
-        self.consumers.values_mut().filter_map(|seat| seat.waker.take()).for_each(Waker::wake);
+        let seats = self.consumers.values_mut();
+        let mut asleep: Vec<_> =
+            seats.filter_map(|s| Some((s.last_turn, s.waker.take()?))).collect();
+        asleep.sort_by_key(|(last_turn, _)| *last_turn);
+        asleep.into_iter().for_each(|(_, waker)| waker.wake());
     }
 }
 
@@ -204,7 +210,8 @@ impl Queue {
         let mut state = lock(&self.state);
         state.next_id += 1;
         let (id, prefetch) = (state.next_id, options.prefetch.into());
-        let seat = Seat { prefetch, unsettled: 0, set_aside: Vec::new(), waker: None };
+        let seat =
+            Seat { prefetch, unsettled: 0, set_aside: Vec::new(), last_turn: 0, waker: None };
         state.consumers.insert(id, seat);
         Box::new(Reader { queue: self.clone(), id, options })
     }
@@ -293,6 +300,9 @@ impl Source for Reader {
             return Poll::Pending;
         };
         budget.made_progress();
+        state.next_id += 1;
+        let turn = state.next_id;
+        state.consumers.entry(self.id).and_modify(|seat| seat.last_turn = turn);
         entry.deliveries = entry.deliveries.saturating_add(1);
         let Stored { address, message, group, .. } = entry.stored.clone();
         let redelivered = entry.deliveries > 1;

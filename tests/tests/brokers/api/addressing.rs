@@ -59,7 +59,11 @@ async fn names_are_filled_and_replaced_at_run_time() {
     let broker = broker.with_names(Names::new().queue(api::channels::readings::QUEUE, "mine"));
     let app = api::App::new(&broker);
     app.declare().await.unwrap();
-    api::Client::new(&broker).on_reading().send_to(&Params::default(), reading("door")).await.unwrap();
+    api::Client::new(&broker)
+        .on_reading()
+        .send_to(&Params::default(), reading("door"))
+        .await
+        .unwrap();
     let delivery = waiting(&mut app.on_reading().subscribe().await.unwrap()).await.unwrap();
     assert_eq!(delivery.envelope.source(), "mine");
 }
