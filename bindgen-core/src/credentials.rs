@@ -3,9 +3,23 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-/// Parts of the names of query parameters that hold secrets.
-const SECRET_NAMES: [&str; 8] =
-    ["pass", "pwd", "secret", "token", "key", "sig", "credential", "auth"];
+/// How the names of query parameters that hold secrets end.
+const SECRET_NAMES: &[&str] = &[
+    "auth",
+    "authorization",
+    "credential",
+    "credentials",
+    "jwt",
+    "key",
+    "pass",
+    "passwd",
+    "password",
+    "pwd",
+    "secret",
+    "sig",
+    "signature",
+    "token",
+];
 
 /// `text` with the credentials of each URL in it starred out, byte for byte.
 pub(crate) fn mask(text: &str) -> Cow<'_, str> {
@@ -23,6 +37,16 @@ pub(crate) fn mask(text: &str) -> Cow<'_, str> {
         offset += word.len() + 1;
     }
     Cow::Owned(masked)
+}
+
+/// Stars out the user of the URL at `bounds`, even where [`mask`] would take it for other text.
+pub(crate) fn mask_user(text: &mut String, bounds: Range<usize>) {
+    let Some(quoted) = text.get(bounds.clone()) else { return };
+    let url = quoted.trim_start_matches(['"', '\'']);
+    let start = bounds.end - url.len();
+    if let Some(user) = user_info(url) {
+        text.replace_range(start + user.start..start + user.end, &"*".repeat(user.len()));
+    }
 }
 
 /// A server's URL without its user, its password and its secret query parameters.
@@ -46,7 +70,15 @@ fn user_info(url: &str) -> Option<Range<usize>> {
     let end = url.rfind('@')?;
     let start = url[..end].find("://").map_or(0, |at| at + 3);
     let user = &url[start..end];
-    let in_path = user.find('/').is_some_and(|slash| !user[..slash].contains(':'));
+    let is_port = |text: &str| text.parse::<u16>().is_ok() || text.ends_with('}');
+    let is_host = |text: &str| text.rsplit_once(':').is_none_or(|(_, port)| is_port(port));
+    // `me:12/34@host` has a password, while `a.example:12/me@host` has a path.
+    let in_path = user.split_once('/').is_some_and(|(first, _)| {
+        is_host(first)
+            && (!first.contains(':')
+                || first.contains(['.', '@'])
+                || first.starts_with("localhost"))
+    });
     if in_path {
         return user[..user.find('/')?].rfind('@').map(|at| start..start + at);
     }
@@ -61,7 +93,7 @@ fn reads_as_other_text(word: &str, user: &Range<usize>) -> bool {
 /// Whether a query parameter or a variable of this name holds a secret.
 pub(crate) fn names_a_secret(name: &str) -> bool {
     let lower = name.to_ascii_lowercase();
-    SECRET_NAMES.iter().any(|part| lower.contains(part))
+    SECRET_NAMES.iter().any(|part| lower.ends_with(part))
 }
 
 /// Where each secret parameter's name starts, and its value.
@@ -84,7 +116,11 @@ mod tests {
     fn urls_lose_their_credentials() {
         for (url, stripped) in [
             ("amqp://me:p@s/s@host:1/v", "amqp://host:1/v"),
-            ("me:pw@host", "host"),
+            ("me:12/34@host", "host"),
+            (
+                "mqtt://a.example:1883/me@home?authMechanism=x",
+                "mqtt://a.example:1883/me@home?authMechanism=x",
+            ),
             ("nats://token@host/a@b", "nats://host/a@b"),
             ("wss://host/@me?a=1&apiKey=k&b=2&token=t", "wss://host/@me?a=1&b=2"),
             ("wss://host?token={token}", "wss://host?token={token}"),

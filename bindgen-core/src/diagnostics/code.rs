@@ -17,7 +17,8 @@ macro_rules! codes {
                 }
             }
 
-            pub(crate) fn meaning(self) -> &'static str {
+            #[cfg(test)]
+            fn meaning(self) -> &'static str {
                 match self {
                     $(Self::$variant => $meaning,)*
                 }
@@ -93,4 +94,39 @@ codes! {
     // MQTT
 
     // NATS
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+    use std::{env, fs};
+
+    use super::Code;
+
+    const HEADER: &str = "| Code | Meaning |\n|---|---|\n";
+
+    #[test]
+    fn the_manual_lists_every_code() {
+        let mut rows: Vec<String> = Code::ALL
+            .iter()
+            .map(|code| format!("| `{}` | {} |\n", code.name(), code.meaning()))
+            .collect();
+        rows.sort();
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/diagnostics.md");
+        let manual = fs::read_to_string(&path).unwrap();
+        let expected = [manual.split(HEADER).next().unwrap(), HEADER, &rows.concat()].concat();
+        if env::var_os("UPDATE_DOCS").is_some() {
+            return fs::write(path, expected).unwrap();
+        }
+        assert!(manual == expected, "docs/diagnostics.md is stale: run this with UPDATE_DOCS=1");
+    }
+
+    #[test]
+    fn each_code_has_its_own_name_in_kebab_case() {
+        for (index, code) in Code::ALL.iter().enumerate() {
+            let name = code.name();
+            assert!(name.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'-')), "{name}");
+            assert!(Code::ALL[..index].iter().all(|earlier| earlier.name() != name), "{name}");
+        }
+    }
 }

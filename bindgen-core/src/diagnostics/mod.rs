@@ -13,7 +13,7 @@ pub use report::{Diagnostic, Place, Severity};
 pub(crate) use suggest::{loosely_equal, nearest};
 
 /// How many names one run may compare for suggestions, which keeps a run linear.
-const SUGGESTION_BUDGET: usize = 50_000;
+const SUGGESTION_BUDGET: usize = 20_000;
 
 /// The problems found so far. The same problem at the same place is kept once.
 #[derive(Debug, Default)]

@@ -7,7 +7,7 @@ use std::fmt;
 
 use asyncapi_bindgen_model::document::Span;
 
-use super::{Diagnostics, Problem};
+use super::{Code, Diagnostics, Problem};
 use crate::credentials;
 use crate::load::Files;
 use crate::options::Options;
@@ -85,14 +85,18 @@ impl Diagnostics {
         };
         let mut kept: Vec<&Problem> = self.problems().iter().filter(|p| !silenced(p)).collect();
         kept.sort_by_key(|problem| (problem.span.file, problem.span.start));
+        let mut urls: Vec<Span> = (self.problems().iter())
+            .filter_map(|problem| (problem.code == Code::CredentialsInUrl).then_some(problem.span))
+            .collect();
+        urls.sort_unstable();
+        let place = |span| Place::of(span, files, &urls);
         let placed = kept.into_iter().map(|problem| Diagnostic {
             severity: if options.deny_warnings { Severity::Error } else { problem.severity },
             code: problem.code.name(),
             message: presentable(&problem.message),
-            place: Place::of(problem.span, files),
+            place: place(problem.span),
             help: problem.help.as_deref().map(presentable),
-            related: (problem.label.as_ref())
-                .map(|(span, text)| (Place::of(*span, files), presentable(text))),
+            related: (problem.label.as_ref()).map(|(span, text)| (place(*span), presentable(text))),
         });
         placed.collect()
     }
@@ -127,7 +131,8 @@ fn cells(text: &str) -> usize {
 }
 
 impl Place {
-    fn of(span: Span, files: &Files) -> Self {
+    /// `urls` are the places, in order, that are known to hold credentials.
+    fn of(span: Span, files: &Files, urls: &[Span]) -> Self {
         let Some(source) = files.source(span.file) else {
             return Self { file: String::new(), line: 1, column: 1, excerpt: None };
         };
@@ -135,7 +140,11 @@ impl Place {
         let (line, column, bounds) = source.position(start);
         let excerpt = (span != Span::default() && !bounds.is_empty()).then(|| {
             let length = (span.end as usize).saturating_sub(start);
-            Excerpt::of(&source.text[bounds.clone()], start - bounds.start, length)
+            let from = source.text.floor_char_boundary(start.saturating_sub(SEARCHED));
+            let to = source.text.floor_char_boundary(start + SEARCHED);
+            let shown = from.max(bounds.start)..to.min(bounds.end);
+            let text = masked(&source.text[shown.clone()], span.file, shown.start, urls);
+            Excerpt::of(&text, start - shown.start, length)
         });
         Self { file: source.name.chars().map(visible).collect(), line, column, excerpt }
     }
@@ -147,11 +156,21 @@ impl Place {
     }
 }
 
+/// `text`, which starts at `offset` in `file`, without credentials.
+fn masked(text: &str, file: u32, offset: usize, urls: &[Span]) -> String {
+    let mut text = text.to_owned();
+    let length = text.len();
+    let local = |at: u32| (at as usize).saturating_sub(offset).min(length);
+    let first = urls.partition_point(|url| (url.file, url.end as usize) < (file, offset));
+    for url in urls[first..].iter().take_while(|u| u.file == file && local(u.start) < length) {
+        credentials::mask_user(&mut text, local(url.start)..local(url.end));
+    }
+    credentials::mask(&text).into_owned()
+}
+
 impl Excerpt {
     fn of(line: &str, start: usize, length: usize) -> Self {
-        let from = line.floor_char_boundary(start.saturating_sub(SEARCHED));
-        let masked = credentials::mask(&line[from..line.floor_char_boundary(start + SEARCHED)]);
-        let (before, after) = masked.split_at(masked.floor_char_boundary(start - from));
+        let (before, after) = line.split_at(line.floor_char_boundary(start));
         let first = before.char_indices().rev().nth(CONTEXT).map_or(0, |(at, _)| at);
         let last = after.char_indices().nth(CONTEXT).map_or(after.len(), |(at, _)| at);
         let mut text = String::from(if first > 0 { "…" } else { "" });

@@ -26,7 +26,7 @@ pub(crate) fn nearest<'c>(
         let offered: Vec<u8> = letters(candidate).rev().take(COMPARED_LENGTH).collect();
         let comparable = offered.len().abs_diff(wanted.len()) <= allowed;
         let edits = comparable.then(|| distance(&wanted, &offered))?;
-        (edits <= allowed && edits < wanted.len()).then_some((edits, candidate))
+        (edits <= allowed && edits * 2 < wanted.len()).then_some((edits, candidate))
     });
     near.min_by_key(|(edits, _)| *edits).map(|(_, candidate)| candidate)
 }

@@ -57,8 +57,13 @@ pub(super) fn syntax_error(
     let line = &text[line_start..line_end];
     // A false space often derails the parser only on the next line.
     let previous_start = text[..line_start.saturating_sub(1)].rfind('\n').map_or(0, |at| at + 1);
-    let mut nearby = text[previous_start..line_end].char_indices();
-    if let Some((offset, c)) = nearby.find(|(_, c)| is_false_space(*c)) {
+    let nearby = &text[previous_start..line_end];
+    let separates = |offset: usize| {
+        let before = nearby[..offset].trim_end_matches(' ');
+        before.is_empty() || before.ends_with(['\n', ':', '-', ',', '[', '{', '"', '\''])
+    };
+    let mut spaces = nearby.char_indices().filter(|(_, c)| is_false_space(*c));
+    if let Some((offset, c)) = spaces.find(|(offset, _)| separates(*offset)) {
         return false_space(character(previous_start + offset), c);
     }
 
@@ -68,6 +73,12 @@ pub(super) fn syntax_error(
     let (at, message, help) = if complaint.starts_with("control characters") {
         let help = "remove it; if it is part of a garbled letter, save the file again as UTF-8";
         (control().unwrap_or(at), "YAML does not allow this control character".to_owned(), help)
+    } else if let Some(quote) = unclosed_quote(text, complaint) {
+        (
+            quote,
+            "this quote is never closed".to_owned(),
+            "close it, or check that the file is whole",
+        )
     } else if let Some(at) = fence {
         let help = "keep only what stands between the two lines of backticks";
         (at, "this is a Markdown code fence, not part of a document".to_owned(), help)
@@ -87,6 +98,15 @@ pub(super) fn syntax_error(
     let mut problem = Problem::error(Code::Syntax, character(at), message);
     problem.help(help);
     problem
+}
+
+/// The parser stops at the end of the file, and gives the opening quote only in its message.
+fn unclosed_quote(text: &str, complaint: &str) -> Option<usize> {
+    let (cause, place) = complaint.split_once("while scanning a quoted scalar at line ")?;
+    let (line, column) = place.split_once(" column ").filter(|_| cause.contains("unexpected"))?;
+    let (line, column) = (line.parse::<usize>().ok()?, column.parse::<usize>().ok()?);
+    let start = text.split_inclusive('\n').take(line.checked_sub(1)?).map(str::len).sum::<usize>();
+    text[start..].char_indices().nth(column.checked_sub(1)?).map(|(offset, _)| start + offset)
 }
 
 fn advice(line: &str, rest: &str, complaint: &str) -> &'static str {

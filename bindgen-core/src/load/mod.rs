@@ -1,5 +1,6 @@
 //! From files to trees with positions, and the references between them.
 
+mod anchors;
 mod arena;
 mod builder;
 mod explain;

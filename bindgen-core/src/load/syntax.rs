@@ -6,7 +6,7 @@ use serde::de::DeserializeSeed;
 
 use super::builder::{Builder, Tree};
 use super::node::NodeId;
-use super::{explain, limits, span};
+use super::{anchors, explain, limits, span};
 use crate::diagnostics::{Code, Problem};
 
 /// Parses the text of file number `file`, numbering its nodes from `first`.
@@ -37,6 +37,12 @@ fn yaml(text: &str, file: u32, first: NodeId) -> Result<Tree, Box<Problem>> {
     if let Some(at) = runaway_nesting(text) {
         return Err(explain::too_deep(span(file, at..at + 1)).into());
     }
+    let text = &*anchors::made_unique(text).map_err(|at| {
+        let message = "this anchor's name is reused too often";
+        let mut problem = Problem::error(Code::LimitExceeded, span(file, at..at + 1), message);
+        problem.help("give each anchor a name of its own");
+        problem
+    })?;
     let mut found: Option<Tree> = None;
     for document in serde_yaml::Deserializer::from_str(text) {
         let mut builder = Builder::new(text, file, first);

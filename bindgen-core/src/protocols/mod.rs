@@ -226,6 +226,6 @@ fn unsupported(protocol: &Protocol, holder: &str, fields: &mut Fields) {
             "move the fields to the object that the binding's specification names",
         ),
     };
-    let (span, message) = (fields.span(), format!("{reason}, so it does not apply `{given}`"));
+    let (span, message) = (fields.span(), format!("not applied, since {reason}: `{given}`"));
     fields.diagnostics.warning(Code::UnsupportedBinding, span, message).help(help);
 }

@@ -50,6 +50,7 @@ pub(super) fn with_traits<'a>(
         // Early 2.x allowed a pair of a trait and its variables.
         match written.items().next().unwrap_or(written).expand(diagnostics) {
             Some(layer) if layer.is_object() => layers.push(layer),
+            Some(empty) if empty.is_null() => {}
             Some(other) => values::refuse_type(other, "a trait object", diagnostics),
             None => {}
         }

@@ -104,6 +104,13 @@ impl<'a> Reader<'a> {
 
     /// `object` is `target` with its traits.
     fn message_key(&self, written: Node, target: Node, object: Node, origin: Origin) -> String {
+        // With siblings of its `$ref` it is a message of its own, beside the one it is made from.
+        if let Some(original) = written.peek().filter(|original| original.id() != target.id())
+            && !self.component_keys.contains_key(&target.id())
+            && let Origin::Context(context) | Origin::Alternative(context) = origin
+        {
+            return format!("{context} {}", original.name().unwrap_or("message"));
+        }
         let referred = target.id() != written.id();
         let listed = target.parent().and_then(Node::key) == Some("messages");
         let own_key = target.key().filter(|key| {

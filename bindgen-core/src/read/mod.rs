@@ -106,8 +106,21 @@ fn named<'a>(map: Option<Node<'a>>, diagnostics: &mut Diagnostics) -> Vec<(&'a s
     if map.scalar_text().is_some() || map.items().len() > 0 {
         values::refuse_type(map, "an object with an entry for each name", diagnostics);
     }
-    // A name may start with `x-` too, but then it stands for an object.
-    map.entries().filter(|(key, value)| value.is_object() || !key.starts_with("x-")).collect()
+    // A name may start with `x-` too; then its value has fields that AsyncAPI defines.
+    let defined = [
+        "$ref",
+        "action",
+        "address",
+        "enum",
+        "messages",
+        "payload",
+        "protocol",
+        "publish",
+        "schema",
+        "subscribe",
+    ];
+    let is_named = |value: Node| defined.iter().any(|field| value.get(field).is_some());
+    map.entries().filter(|(key, value)| !key.starts_with("x-") || is_named(*value)).collect()
 }
 
 /// Follows references from `node` until one of them is in `known`; else gives where they end.

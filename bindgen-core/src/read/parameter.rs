@@ -1,6 +1,6 @@
 //! A channel's parameters.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use asyncapi_bindgen_model::Template;
 use asyncapi_bindgen_model::document::{Parameter, ParameterKind, Span};
@@ -16,8 +16,8 @@ pub(super) fn parameters(
     span: Span,
     fields: &mut Fields,
 ) -> Vec<Parameter> {
-    let declared = named(fields.raw("parameters"), fields.diagnostics);
-    let by_name: HashMap<&str, Node> = declared.iter().copied().collect();
+    let map = fields.node("parameters");
+    let declared = named(map, fields.diagnostics);
     let placeholders = address.into_iter().flat_map(Template::placeholders);
     let mut seen = HashSet::new();
     let mut parameters = Vec::new();
@@ -25,8 +25,8 @@ pub(super) fn parameters(
         if !seen.insert(name) {
             continue;
         }
-        let read = match by_name.get(name) {
-            Some(node) => parameter(*node, fields.diagnostics),
+        let read = match map.and_then(|map| map.get(name)) {
+            Some(node) => parameter(node, fields.diagnostics),
             None => {
                 let help = fields.diagnostics.suggest(name, declared.iter().map(|entry| entry.0));
                 let message = format!("`{{{name}}}` is not under `parameters`; it takes any text");

@@ -31,7 +31,7 @@ impl Types {
         });
         quote! {
             #[derive(Debug, Clone, PartialEq)]
-            #[allow(dead_code, missing_docs, non_camel_case_types)]
+            #[allow(dead_code, missing_docs, non_camel_case_types, unreachable_pub)]
             #[allow(clippy::enum_variant_names, clippy::large_enum_variant, clippy::upper_case_acronyms)]
             pub enum #name {
                 #(#docs #names(#paths),)*

@@ -21,7 +21,7 @@ impl Types {
         let (schemas, messages) = (self.emit_schemas(), self.emit_messages());
         quote! {
                     /// The types of payloads, headers and keys.
-                    #[allow(dead_code, missing_docs, non_camel_case_types)]
+                    #[allow(dead_code, missing_docs, non_camel_case_types, unreachable_pub)]
                     #[allow(clippy::disallowed_names, clippy::enum_variant_names, clippy::large_enum_variant)]
                     #[allow(clippy::too_many_arguments, clippy::type_complexity, clippy::upper_case_acronyms)]
         #[allow(clippy::wrong_self_convention)]
@@ -30,7 +30,7 @@ impl Types {
                     }
 
                     /// The messages, each with its payload and its headers.
-                    #[allow(dead_code, missing_docs, non_camel_case_types)]
+                    #[allow(dead_code, missing_docs, non_camel_case_types, unreachable_pub)]
                     #[allow(clippy::ptr_arg, clippy::type_complexity, clippy::upper_case_acronyms)]
                     pub mod messages {
                         #messages

@@ -1,0 +1,4 @@
+{
+  "asyncapi": "3.0.0"
+  "channels": {}
+}

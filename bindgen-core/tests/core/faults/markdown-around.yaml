@@ -1,0 +1,5 @@
+Here is the document:
+
+```yaml
+asyncapi: 3.0.0
+```

@@ -1,0 +1,4 @@
+asyncapi: 3.0.0
+channels:
+  a: { $ref: '#/channels/b' }
+  b: { $ref: '#/channels/a' }

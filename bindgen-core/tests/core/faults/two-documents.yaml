@@ -1,0 +1,3 @@
+asyncapi: 3.0.0
+---
+asyncapi: 3.0.0

@@ -1,0 +1,2 @@
+asyncapi: 1.2.0
+topics: {}

@@ -1,0 +1,2 @@
+info: { title: Orders }
+channels: {}
