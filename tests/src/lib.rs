@@ -1,1 +1,20 @@
 //! Tests that cross crates are in `tests/`. This library compiles the Rust in the manual.
+
+/// The bindings that the manual's examples use.
+pub mod api {
+    asyncapi_bindgen::asyncapi_bindings!("../examples/orders.yaml");
+}
+
+macro_rules! pages {
+    ($($(#[$needs:meta])* $name:ident: $path:literal,)*) => {$(
+        #[cfg(doctest)]
+        $(#[$needs])*
+        #[doc = include_str!(concat!("../../", $path))]
+        mod $name {}
+    )*};
+}
+
+pages! {
+    generated_api: "docs/generated-api.md",
+    services: "docs/services.md",
+}
