@@ -1,7 +1,5 @@
 //! The generator: load, read, plan, emit.
 
-#![allow(dead_code, unused_imports, unused_mut, reason = "the pipeline is not wired yet")]
-
 mod credentials;
 mod diagnostics;
 mod docs;

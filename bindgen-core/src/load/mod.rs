@@ -3,6 +3,7 @@
 mod anchors;
 mod arena;
 mod builder;
+mod dialect;
 mod explain;
 pub(crate) mod limits;
 mod merge;
@@ -190,9 +191,9 @@ impl<'o> Files<'o> {
 
     fn add(&self, path: &Path, bytes: Vec<u8>) -> u32 {
         let file = self.files.len();
-        let (text, fault) = source::decode(bytes);
+        let (mut text, fault) = source::decode(bytes);
         let tree = match fault {
-            None => syntax::parse(&text, file, NodeId(self.nodes.len())),
+            None => syntax::parse(&mut text, file, NodeId(self.nodes.len())),
             Some(at) => {
                 let message = "the file is not valid UTF-8 or UTF-16 here";
                 let mut problem = Problem::error(Code::Encoding, span(file, at..at + 3), message);

@@ -6,31 +6,54 @@ use serde::de::DeserializeSeed;
 
 use super::builder::{Builder, Tree};
 use super::node::NodeId;
-use super::{anchors, explain, limits, span};
+use super::{anchors, dialect, explain, limits, span};
 use crate::diagnostics::{Code, Problem};
 
 /// Parses the text of file number `file`, numbering its nodes from `first`.
-pub(super) fn parse(text: &str, file: u32, first: NodeId) -> Result<Tree, Box<Problem>> {
+///
+/// If it had to be rewritten first, `text` becomes what the positions refer to.
+pub(super) fn parse(text: &mut String, file: u32, first: NodeId) -> Result<Tree, Box<Problem>> {
+    let problem = match json_or_yaml(text, file, first) {
+        Err(problem) if problem.code == Code::Syntax => problem,
+        other => return other,
+    };
+    let (rewritten, warning) = dialect::rewritten(text, file);
+    if rewritten == *text {
+        return Err(problem);
+    }
+    *text = rewritten;
+    let mut tree = json_or_yaml(text, file, first)?;
+    tree.problems.extend(warning);
+    Ok(tree)
+}
+
+fn json_or_yaml(text: &str, file: u32, first: NodeId) -> Result<Tree, Box<Problem>> {
     let text = &*without_markdown_fence(text);
-    // YAML's parser refuses some JSON, such as surrogate pairs and long keys.
-    let mut json_fault = None;
-    if text.trim_start().starts_with(['{', '[']) {
-        let mut builder = Builder::new(text, file, first);
-        let mut parser = serde_json::Deserializer::from_str(text);
-        match builder.deserialize(&mut parser).and_then(|root| parser.end().map(|()| root)) {
-            Ok(root) => return Ok(builder.finish(root)),
-            Err(error) => json_fault = Some(builder.refusal.ok_or(error)),
-        }
+    // YAML's parser refuses some JSON, such as long keys.
+    if !text.trim_start().starts_with(['{', '[', '/']) {
+        return yaml(text, file, first);
     }
-    match (yaml(text, file, first), json_fault) {
-        (Err(_), Some(Ok(refusal))) => Err(refusal.into()),
-        (Err(_), Some(Err(error))) => {
-            let lines = text.split_inclusive('\n').take(error.line().saturating_sub(1));
-            let at = lines.map(str::len).sum::<usize>() + error.column().saturating_sub(1);
-            Err(explain::syntax_error(text, file, at, "JSON", &error.to_string()).into())
-        }
-        (result, _) => result,
+    let mut builder = Builder::new(text, file, first);
+    let mut parser = serde_json::Deserializer::from_str(text);
+    let error = match builder.deserialize(&mut parser).and_then(|root| parser.end().map(|()| root))
+    {
+        Ok(root) => return Ok(builder.finish(root)),
+        Err(error) => error,
+    };
+    if let Some(refusal) = builder.refusal {
+        return Err(refusal.into());
     }
+    let lines = text.split_inclusive('\n').take(error.line().saturating_sub(1));
+    let at = lines.map(str::len).sum::<usize>() + error.column().saturating_sub(1);
+    // YAML would take a comment for part of a value.
+    if matches!(text.get(at..at + 2), Some("//" | "/*")) {
+        let mut problem =
+            Problem::error(Code::Syntax, span(file, at..at + 2), "JSON has no comments");
+        problem.help("remove it, or write the document in YAML, where `#` starts one");
+        return Err(problem.into());
+    }
+    yaml(text, file, first)
+        .map_err(|_| explain::syntax_error(text, file, at, "JSON", &error.to_string()).into())
 }
 
 fn yaml(text: &str, file: u32, first: NodeId) -> Result<Tree, Box<Problem>> {

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use asyncapi_bindgen_model::document::{Located, Message, MessageId, Payload};
+use asyncapi_bindgen_model::schema::SchemaId;
 
 use super::about::{about, bindings, location, rust_name, text, with_traits};
 use super::schema::is_json_schema;
@@ -173,19 +174,30 @@ impl<'a> Reader<'a> {
         let on_message = protocols::message_bindings(bindings(fields), fields.diagnostics);
         message.bindings = on_message.bindings;
         message.protocols = on_message.protocols;
-        // A key may be in Avro without saying so, and is then left as bytes.
-        let is_avro = |key: &Node| {
-            let kind = key.peek().and_then(|key| key.get("type")?.as_str());
-            matches!(kind, Some("record" | "enum" | "fixed" | "long" | "int" | "bytes"))
-        };
-        let key = on_message.record_key.filter(|key| !is_avro(key));
-        let foreign = matches!(message.payload, Payload::Foreign(_));
-        if let Some(key) = key.filter(|key| !foreign || key.peek().is_some())
-            && let Payload::Schema(id) = self.payload(key, None, fields.diagnostics)
-        {
-            message.record_key = Some(id);
-        }
+        let beside_foreign = matches!(message.payload, Payload::Foreign(_));
+        message.record_key = (on_message.record_key)
+            .and_then(|key| self.record_key(key, beside_foreign, fields.diagnostics));
         message
+    }
+
+    /// Kafka's key may be in Avro without saying so.
+    fn record_key(
+        &mut self,
+        key: Node<'a>,
+        beside_foreign: bool,
+        diagnostics: &mut Diagnostics,
+    ) -> Option<SchemaId> {
+        let avro = key.peek().map_or(beside_foreign, |key| {
+            let kind = key.get("type").unwrap_or(key).as_str();
+            matches!(kind, Some("record" | "enum" | "fixed" | "long" | "int" | "bytes"))
+        });
+        if !avro && let Payload::Schema(id) = self.payload(key, None, diagnostics) {
+            return Some(id);
+        }
+        diagnostics
+            .warning(Code::NotApplied, key.span(), "the key gets no type: it is not in JSON Schema")
+            .help("encode and decode it yourself, or describe it in JSON Schema");
+        None
     }
 
     /// `format` is the message's own `schemaFormat`, as 2.x has it.

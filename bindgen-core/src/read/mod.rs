@@ -69,9 +69,11 @@ impl<'a> Reader<'a> {
         let messages = fields.diagnostics.tolerating(|diagnostics| named(messages, diagnostics));
         self.note_component_keys(&messages);
 
-        for (key, node) in named(fields.raw("servers"), fields.diagnostics) {
-            fields.diagnostics.tolerating(|diagnostics| self.server(key, node, diagnostics));
-        }
+        fields.tolerating(|fields| {
+            for (key, node) in named(fields.raw("servers"), fields.diagnostics) {
+                self.server(key, node, fields.diagnostics);
+            }
+        });
         for (key, node) in named(fields.raw("channels"), fields.diagnostics) {
             self.channel(key, node, fields.diagnostics);
         }

@@ -5,7 +5,7 @@ use asyncapi_bindgen_model::{Protocol, Server, ServerVariable, Template};
 use super::about::{about, bindings};
 use super::version::Major;
 use super::{Fields, Reader, named};
-use crate::diagnostics::{Code, Diagnostics};
+use crate::diagnostics::{Code, Diagnostics, nearest};
 use crate::load::Node;
 use crate::{credentials, protocols};
 
@@ -70,19 +70,7 @@ fn server(key: &str, major: Major, fields: &mut Fields) -> Server {
     let address = without_credentials(&address, address_key, fields);
     let (scheme, rest) = address.split_once("://").unwrap_or(("", &address));
 
-    fields.require("protocol");
-    let written = fields.string("protocol").unwrap_or_else(|| scheme.to_owned());
-    // Ruby writes a symbol with a colon before it.
-    let name = written.trim().trim_start_matches(':').to_ascii_lowercase();
-    if name != written.to_ascii_lowercase() {
-        let (span, message) =
-            (fields.span_of("protocol"), format!("`{written}` is read as `{name}`"));
-        fields
-            .diagnostics
-            .warning(Code::RepairedValue, span, message)
-            .help(format!("write {name}"));
-    }
-
+    let name = protocol_name(fields).unwrap_or_else(|| scheme.to_ascii_lowercase());
     let mut server = Server::new().name(key).protocol(Protocol::from_name(&name));
     server.protocol_version = fields.string("protocolVersion");
     server.variables = variables(&Template::from(address.as_str()), fields);
@@ -96,6 +84,42 @@ fn server(key: &str, major: Major, fields: &mut Fields) -> Server {
     };
     server.bindings = protocols::server_bindings(bindings(fields), fields.diagnostics);
     server
+}
+
+/// The server's `protocol` in lower case. Any name is allowed, so only near misses are reported.
+fn protocol_name(fields: &mut Fields) -> Option<String> {
+    const KNOWN: [&str; 8] = ["amqp", "amqps", "kafka", "mqtt", "nats", "sns", "solace", "sqs"];
+    fields.require("protocol");
+    let written = fields.string("protocol")?.to_ascii_lowercase();
+    let span = fields.span_of("protocol");
+    // Ruby writes a symbol with a colon before it.
+    let name = match written.trim_matches([' ', ':', '/', '.']) {
+        "rabbitmq" | "amqp091" | "amqp-0-9-1" | "amqp 0-9-1" | "amqp 0.9.1" => "amqp",
+        other => other,
+    };
+    if name != written {
+        let message = format!("`{written}` is read as `{name}`");
+        fields
+            .diagnostics
+            .warning(Code::RepairedValue, span, message)
+            .help(format!("write {name}"));
+    }
+    if matches!(Protocol::from_name(name), Protocol::Other(_)) && !name.starts_with("amqp1") {
+        let near = nearest(name, KNOWN);
+        if near.is_some() || !is_scheme(name) {
+            let message = format!("`{name}` is not a protocol that has a transport");
+            fields.diagnostics.warning(Code::InvalidValue, span, message).help(near.map_or_else(
+                || format!("those are `{}`", KNOWN.join("`, `")),
+                |near| format!("did you mean `{near}`?"),
+            ));
+        }
+    }
+    Some(name.to_owned())
+}
+
+fn is_scheme(name: &str) -> bool {
+    !name.is_empty()
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte))
 }
 
 /// The scheme by which the runtime knows the transport; `None` to keep the one that is written.
@@ -122,7 +146,7 @@ fn transport_scheme<'s>(protocol: &Protocol, name: &'s str, written: &str) -> Op
         Protocol::Kafka => ("kafka", "kafkas"),
         Protocol::Mqtt => ("mqtt", "mqtts"),
         Protocol::Nats if !secure => ("nats", "nats"),
-        _ => return (written.is_empty() && !name.is_empty()).then_some(name),
+        _ => return (written.is_empty() && is_scheme(name)).then_some(name),
     };
     Some(if secure || written == "https" { tls } else { plain })
 }

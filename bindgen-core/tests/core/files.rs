@@ -63,3 +63,13 @@ channels:
     let addresses: Vec<_> = channels.map(|c| c.address.as_ref().unwrap().as_str()).collect();
     assert_eq!(addresses, ["first", "second", "third", "second", "own", "third"]);
 }
+
+#[test]
+fn yaml_that_other_tools_accept_is_read() {
+    let outcome = run(concat!(
+        "asyncapi: 3.0.0\n\t\ninfo: { title: \"it\u{9D}s\" }\n\t# comment\nx-list:\n-\ta\n",
+        "channels: { a: { address: \"\\uD83D\\uDE80 \\u00e9\" } }\n",
+    ));
+    assert_eq!(crate::codes(&outcome), ["encoding"]);
+    assert_eq!(accepted(outcome).document().channels[0].address, Some("🚀 é".into()));
+}

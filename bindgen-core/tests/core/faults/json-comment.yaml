@@ -1,0 +1,5 @@
+{
+  "asyncapi": "3.0.0",
+  "x-list": [ // a comment
+    "a"]
+}
