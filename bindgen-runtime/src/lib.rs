@@ -43,6 +43,8 @@ pub use producer::{NoReply, Producer};
 pub use properties::Properties;
 pub use serve::{HandlerError, HandlerResult, Received, RunningService, Service};
 pub use tls::Tls;
+#[cfg(feature = "solace")]
+pub use {fe2o3_amqp, transport::solace::client::SolaceOptions};
 #[cfg(feature = "amqp")]
 pub use {lapin, transport::amqp::client::AmqpOptions};
 

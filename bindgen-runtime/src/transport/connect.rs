@@ -56,6 +56,8 @@ pub(crate) async fn connect(settings: Connect) -> Result<Arc<dyn Transport>> {
         // SQS and SNS
 
         // Solace
+        #[cfg(feature = "solace")]
+        "solace" | "solaces" => super::solace::client::connect(settings).await,
 
         // Kafka, MQTT and NATS
         scheme => Err(unavailable(scheme)),

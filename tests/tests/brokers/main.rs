@@ -1,4 +1,6 @@
 //! Generated code against `memory://` and against servers, which `scripts/test` starts.
 
 mod api;
+mod solace;
 mod suite;
+mod support;

@@ -1,5 +1,7 @@
 //! Solace: what `memory://` and a real broker have in common, over a [`Host`] that is either.
 
+#[cfg(feature = "solace")]
+pub(crate) mod client;
 mod gate;
 mod intake;
 mod publication;
