@@ -11,6 +11,8 @@ mod graph;
 mod merge;
 mod messages;
 mod naming;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -20,7 +22,7 @@ use proc_macro2::{Ident, TokenStream};
 use serde_json::Value as Json;
 
 use crate::diagnostics::Diagnostics;
-use crate::names::{Case, Request, Scope};
+use crate::names::{self, Case, Request, Scope};
 use crate::options::Options;
 use build::Builder;
 pub(crate) use choice::Choice;
@@ -44,13 +46,7 @@ struct Validation {
 }
 
 pub(crate) fn plan(document: &Document, options: &Options, diagnostics: &mut Diagnostics) -> Types {
-    let requests = document.messages.iter().map(|message| {
-        let request = Request::about(&message.key, &message.about);
-        message.name.iter().fold(request, Request::or)
-    });
-    let names =
-        Scope::new(Case::Pascal, "messages", "message").name_all(requests, options, diagnostics);
-
+    let names = message_names(document, options, diagnostics);
     let mut builder = Builder::new(&document.schemas, options, diagnostics);
     let messages: Vec<_> = (document.messages.iter().zip(names))
         .map(|(message, name)| messages::plan(message, name, &mut builder))
@@ -78,6 +74,28 @@ pub(crate) fn plan(document: &Document, options: &Options, diagnostics: &mut Dia
         runtime: options.runtime(),
         derives: options.extra_derives(),
     }
+}
+
+/// Two messages of one name are told apart by their `name`, else by where they are used.
+fn message_names(
+    document: &Document,
+    options: &Options,
+    diagnostics: &mut Diagnostics,
+) -> Vec<Ident> {
+    let mut users = vec![Vec::new(); document.messages.len()];
+    for operation in &document.operations {
+        let user = operation.id.as_ref().unwrap_or(&document.channels[operation.channel.0].key);
+        operation.messages.iter().for_each(|id| users[id.0].push(user));
+    }
+    let requests = document.messages.iter().zip(users).map(|(message, users)| {
+        let mut request = Request::about(&message.key, &message.about);
+        request = message.name.iter().fold(request, Request::or);
+        match users.as_slice() {
+            [user] => request.or(format!("{user} {}", names::short(&message.key))),
+            _ => request,
+        }
+    });
+    Scope::new(Case::Pascal, "messages", "message").name_all(requests, options, diagnostics)
 }
 
 impl Types {

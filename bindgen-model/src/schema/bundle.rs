@@ -113,15 +113,16 @@ impl Bundle<'_> {
                 keywords.insert(keyword.to_owned(), entries.collect());
             }
         }
-        // Where the branches extend this very schema, each one includes the choice among all of
-        // them, and "exactly one" has no meaning.
-        let inherited = schema.any_of.is_empty()
-            && schema.one_of.iter().any(|branch| schemas[*branch].all_of.contains(&id));
+        // A discriminator says which branch is meant, so the others may fit too. They always do
+        // where they extend this very schema, since each then includes the choice among all.
+        let extends_this = |branch: &SchemaId| schemas[*branch].all_of.contains(&id);
+        let may_overlap = schema.any_of.is_empty()
+            && (schema.discriminator.is_some() || schema.one_of.iter().any(extends_this));
         for (keyword, ids) in [
             ("items", &schema.first_items),
             ("allOf", &schema.all_of),
             ("anyOf", &schema.any_of),
-            (if inherited { "anyOf" } else { "oneOf" }, &schema.one_of),
+            (if may_overlap { "anyOf" } else { "oneOf" }, &schema.one_of),
         ] {
             if !ids.is_empty() {
                 keywords.insert(keyword.to_owned(), self.list(ids));

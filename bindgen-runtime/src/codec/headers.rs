@@ -3,7 +3,7 @@
 use std::time::UNIX_EPOCH;
 
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value as Json};
+use serde_json::Value as Json;
 
 use super::DateTime;
 use super::fault::Fault;
@@ -16,6 +16,8 @@ use crate::model::{Location, Value};
 pub enum Header {
     /// Only strings.
     Text,
+    /// Strings and `null`.
+    TextOrNull,
     /// No strings.
     Json,
     /// Strings and other values.
@@ -29,32 +31,56 @@ impl Header {
                 // Python and .NET write `True`.
                 text.to_ascii_lowercase().parse().map_or_else(|_| text.into(), Json::Bool)
             }),
-            (Self::Text, None) if *value != Value::Null => value.to_text().into(),
+            (Self::TextOrNull, Some("null")) => Json::Null,
+            (Self::Text | Self::TextOrNull, None) if *value != Value::Null => {
+                value.to_text().into()
+            }
             _ => value.to_json(),
         }
     }
 }
 
+/// Native properties beyond this many are taken or passed over together.
+const MOST_NATIVES: usize = 6;
+
 pub(super) type Declared = &'static [(&'static str, Header)];
 
-/// The headers that the schema names, from the native properties where they travel as those.
-pub(super) fn declared(
+/// Reads the headers that the schema names, taking a native property for one that is missing.
+///
+/// A native property that only shares the name, like a numeric priority where the schema wants
+/// `low` or `high`, is passed over: it must not make a good message undecodable.
+pub(super) fn read<T>(
     declared: Declared,
     properties: &Properties,
     correlation_id: Option<&Location>,
-) -> Map<String, Json> {
+    read: impl Fn(Json) -> Result<T, Fault>,
+) -> Result<T, Fault> {
     let is_correlation_id = |name: &str| matches!(correlation_id, Some(at @ Location::Header(_)) if at.steps().eq([name]));
-    let find = |name: &str, header: Header| {
-        if let Some(value) = properties.headers.get(name) {
-            return Some(header.coerce(value));
-        }
-        let name = if is_correlation_id(name) { "correlation_id" } else { name };
-        native(name, header, properties).map(|value| header.coerce(&value))
+    let natives: Vec<_> = (declared.iter())
+        .filter(|(name, _)| !properties.headers.contains_key(*name))
+        .filter_map(|&(name, header)| {
+            let property = if is_correlation_id(name) { "correlation_id" } else { name };
+            Some((name, header.coerce(&native(property, header, properties)?)))
+        })
+        .collect();
+    let attempt = |passed_over: u32, mixed_as: Header| {
+        let sent = declared.iter().filter_map(|&(name, header)| {
+            let header = if header == Header::Any { mixed_as } else { header };
+            Some((name, header.coerce(properties.headers.get(name)?)))
+        });
+        let taken = natives
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| passed_over >> (*index).min(MOST_NATIVES - 1) & 1 == 0);
+        read(sent.chain(taken.map(|(_, native)| native.clone())).collect())
     };
-    declared
-        .iter()
-        .filter_map(|&(name, header)| Some((name.to_owned(), find(name, header)?)))
-        .collect()
+    attempt(0, Header::Any).or_else(|fault| {
+        let subsets = 0..1 << natives.len().min(MOST_NATIVES);
+        let mut attempts = [Header::Any, Header::Json]
+            .into_iter()
+            .flat_map(|mixed_as| subsets.clone().map(move |subset| (subset, mixed_as)));
+        attempts.find_map(|(subset, mixed_as)| attempt(subset, mixed_as).ok()).ok_or(fault)
+    })
 }
 
 fn native(name: &str, header: Header, properties: &Properties) -> Option<Value> {
@@ -67,7 +93,7 @@ fn native(name: &str, header: Header, properties: &Properties) -> Option<Value> 
         "messagetype" => &properties.message_type,
         "appid" => &properties.app_id,
         "priority" => return Some(u32::from(properties.priority?).into()),
-        "timestamp" if header == Header::Text => {
+        "timestamp" if matches!(header, Header::Text | Header::TextOrNull) => {
             return Some(DateTime::from(properties.timestamp?).as_str().into());
         }
         "timestamp" => {

@@ -67,6 +67,12 @@ impl Part {
     }
 
     fn decode_json<T: DeserializeOwned>(&self, bytes: &[u8]) -> Result<T> {
+        // An empty body, such as a Kafka tombstone, is `null` where the schema allows that.
+        if bytes.is_empty() {
+            return self
+                .read(&Json::Null)
+                .or_else(|_| self.decoding(Err(Fault::new("it is empty"))));
+        }
         if self.schema.is_some() {
             return self.read(&self.decoding(json::parse(bytes))?);
         }
@@ -198,11 +204,19 @@ impl Codec {
 
     pub fn decode_headers<T: DeserializeOwned>(&self, raw: &RawMessage) -> Result<T> {
         let correlation_id = self.info.correlation_id.as_ref();
-        let known =
-            headers::declared(self.declared_headers, &raw.properties, correlation_id).into();
-        let Some(others) = self.other_headers else { return self.headers.read(&known) };
-        self.headers.decoding(self.headers.check(&known))?;
-        self.headers.decoding(headers::with_undeclared(known, &raw.properties, others))
+        let read = |known: Json| {
+            self.headers.check(&known)?;
+            match self.other_headers {
+                Some(others) => headers::with_undeclared(known, &raw.properties, others),
+                None => Reader(&known).read(),
+            }
+        };
+        self.headers.decoding(headers::read(
+            self.declared_headers,
+            &raw.properties,
+            correlation_id,
+            read,
+        ))
     }
 
     pub fn encode_key<T: Serialize>(&self, key: Option<&T>, raw: &mut RawMessage) -> Result<()> {

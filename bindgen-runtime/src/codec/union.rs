@@ -47,7 +47,7 @@ impl<T> Variant<T> {
 
     fn try_read(&self, json: &Value) -> Result<T, Fault> {
         self.shape.check_required(json)?;
-        Budget::spend()?;
+        Budget::spend(size(json))?;
         (self.read)(Reader(json))
     }
 }
@@ -96,7 +96,8 @@ fn pick<T: Serialize>(json: &Value, variants: &[Variant<T>]) -> Result<T, Fault>
             Err(fault) => faults.push((variant.name, fault)),
         }
     }
-    Budget::spend()?;
+    // A variant may have failed only for want of budget, and then the others prove nothing.
+    Budget::spend(1)?;
     fits.sort_by_key(|(lost, ..)| *lost);
     let mut fits = fits.into_iter();
     let Some((_, value, best)) = fits.next() else {
@@ -127,33 +128,41 @@ pub fn tagged<T: Serialize, S: Serializer>(
 }
 
 thread_local! {
-    static ATTEMPTS_LEFT: Cell<Option<usize>> = const { Cell::new(None) };
+    static VALUES_LEFT: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
-/// Limits the variants tried for one value. Where a recursive union has variants that look alike,
+/// Limits the work of trying variants. Where a recursive union has variants that look alike,
 /// each level of nesting doubles the work, and a short message could otherwise take years.
 struct Budget;
 
 impl Budget {
     /// Only the outermost union gets a budget; those inside it share that one.
     fn open(json: &Value) -> Option<Self> {
-        ATTEMPTS_LEFT.get().is_none().then(|| {
-            ATTEMPTS_LEFT.set(Some(loss(json, None).saturating_mul(256).saturating_add(20_000)));
+        VALUES_LEFT.get().is_none().then(|| {
+            VALUES_LEFT.set(Some(size(json).saturating_mul(500).saturating_add(500_000)));
             Self
         })
     }
 
-    fn spend() -> Result<(), Fault> {
-        let left = ATTEMPTS_LEFT.get().and_then(|left| left.checked_sub(1)).ok_or_else(|| {
+    fn spend(values: usize) -> Result<(), Fault> {
+        let left = VALUES_LEFT.get().and_then(|left| left.checked_sub(values));
+        VALUES_LEFT.set(left.or(Some(0)));
+        left.map(drop).ok_or_else(|| {
             Fault::new("too many variants fit at each level; give them a `const` property")
-        })?;
-        ATTEMPTS_LEFT.set(Some(left));
-        Ok(())
+        })
+    }
+}
+
+fn size(json: &Value) -> usize {
+    1 + match json {
+        Value::Array(items) => items.iter().map(size).sum(),
+        Value::Object(map) => map.values().map(size).sum(),
+        _ => 0,
     }
 }
 
 impl Drop for Budget {
     fn drop(&mut self) {
-        ATTEMPTS_LEFT.set(None);
+        VALUES_LEFT.set(None);
     }
 }

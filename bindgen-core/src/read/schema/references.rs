@@ -112,18 +112,19 @@ pub(super) fn is_pointer(node: Node) -> bool {
         || node.get("schema").is_some() && format.map_or(node.entries().len() == 1, is_json_schema)
 }
 
-/// A schema that was pasted into a document still points to its own `definitions` from its top.
+/// A schema that was pasted into a document still points to its `definitions` where they were.
 fn in_enclosing_schema<'a>(
     from: Node<'a>,
     fragment: &str,
     span: Span,
     diagnostics: &mut Diagnostics,
 ) -> Option<Node<'a>> {
-    if !fragment.starts_with("/definitions/") && !fragment.starts_with("/$defs/") {
+    let start = fragment.rfind("/definitions/").or(fragment.rfind("/$defs/"))?;
+    if from.locate(&format!("#{fragment}"), span, &mut Diagnostics::unread()).is_some() {
         return None;
     }
     let mut around = std::iter::successors(from.parent(), |node| node.parent());
-    let found = around.find_map(|outer| outer.pointer(fragment))?;
+    let found = around.find_map(|outer| outer.pointer(&fragment[start..]))?;
     let message = format!("`#{fragment}` is not in the file; that of the schema around it is used");
     diagnostics
         .warning(Code::RepairedReference, span, message)

@@ -3,9 +3,9 @@
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 
-use super::documented;
 use super::enums::{pairs, shape_calls};
 use super::messages::labels;
+use super::{allowances, documented};
 use crate::names::ident;
 use crate::types::messages::{Body, PlannedMessage};
 use crate::types::{Choice, Types};
@@ -13,7 +13,7 @@ use crate::types::{Choice, Types};
 impl Types {
     /// The enum and its impls, for a module two levels below the one that has `messages`.
     pub(crate) fn emit_choice(&self, choice: &Choice, name: &Ident) -> TokenStream {
-        let runtime = &self.runtime;
+        let (runtime, allowances) = (&self.runtime, allowances());
         let messages: Vec<_> = choice.messages.iter().map(|id| &self.messages[id.0]).collect();
         let names: Vec<_> = messages.iter().map(|message| &message.name).collect();
         let paths: Vec<_> =
@@ -31,8 +31,7 @@ impl Types {
         });
         quote! {
             #[derive(Debug, Clone, PartialEq)]
-            #[allow(dead_code, missing_docs, non_camel_case_types, unreachable_pub)]
-            #[allow(clippy::enum_variant_names, clippy::large_enum_variant, clippy::upper_case_acronyms)]
+            #allowances
             pub enum #name {
                 #(#docs #names(#paths),)*
             }

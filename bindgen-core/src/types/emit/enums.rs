@@ -11,13 +11,19 @@ use crate::types::graph::{Constant, Graph, NodeId, Union, Variant};
 
 impl Module<'_> {
     pub(super) fn enumeration(&self, name: &Ident, constants: &[Constant]) -> TokenStream {
-        let mut more =
-            vec![quote!(Eq), quote!(Copy), quote!(Hash), quote!(PartialOrd), quote!(Ord)];
-        let only = (constants.len() == 1).then(|| quote!(#[default]));
-        more.extend(only.is_some().then(|| quote!(Default)));
+        let mut more = vec![
+            quote!(Copy),
+            quote!(PartialEq),
+            quote!(Eq),
+            quote!(PartialOrd),
+            quote!(Ord),
+            quote!(Hash),
+        ];
+        let only = constants.len() == 1;
+        more.extend(only.then(|| quote!(Default)));
         // `Default` among the user's derives needs a variant to stand for it.
         let asked = self.types.derives.iter().any(|path| path.to_string().ends_with("Default"));
-        let default = |index| (index == 0 && (asked || only.is_some())).then(|| quote!(#[default]));
+        let default = |index| (index == 0 && (asked || only)).then(|| quote!(#[default]));
         let names: Vec<_> = constants.iter().map(|constant| &constant.name).collect();
 
         let texts: Option<Vec<_>> =
@@ -178,7 +184,7 @@ impl Module<'_> {
                 quote!(#codec::Variant::new(#label, |json| json.read().map(Self::#name)).mixed()),
             );
         }
-        let derives = self.derives(&[]);
+        let derives = self.derives(&[quote!(PartialEq)]);
         let traits = self.serde_traits(
             name,
             &quote!(match self { #(#writers)* }),

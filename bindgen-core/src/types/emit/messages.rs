@@ -228,6 +228,7 @@ impl Module<'_> {
         }
         let codec = self.path(Import::Codec);
         let header = |kinds: Kinds| match kinds - Kinds::NULL {
+            Kinds::STRING if kinds.contains(Kinds::NULL) => quote!(#codec::Header::TextOrNull),
             Kinds::STRING => quote!(#codec::Header::Text),
             kinds if kinds.contains(Kinds::STRING) => quote!(#codec::Header::Any),
             _ => quote!(#codec::Header::Json),

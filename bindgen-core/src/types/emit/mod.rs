@@ -19,30 +19,32 @@ impl Types {
     /// The modules `schemas` and `messages`.
     pub(crate) fn emit(&self) -> TokenStream {
         let (schemas, messages) = (self.emit_schemas(), self.emit_messages());
+        let allowances = allowances();
         quote! {
-                    /// The types of payloads, headers and keys.
-                    #[allow(dead_code, missing_docs, non_camel_case_types, unreachable_pub)]
-                    #[allow(clippy::disallowed_names, clippy::enum_variant_names, clippy::large_enum_variant)]
-                    #[allow(clippy::too_many_arguments, clippy::type_complexity, clippy::upper_case_acronyms)]
-        #[allow(clippy::wrong_self_convention)]
-                    pub mod schemas {
-                        #schemas
-                    }
+            /// The types of payloads, headers and keys.
+            #allowances
+            #[allow(clippy::disallowed_names, clippy::too_many_arguments, clippy::wrong_self_convention)]
+            pub mod schemas {
+                #schemas
+            }
 
-                    /// The messages, each with its payload and its headers.
-                    #[allow(dead_code, missing_docs, non_camel_case_types, unreachable_pub)]
-                    #[allow(clippy::ptr_arg, clippy::type_complexity, clippy::upper_case_acronyms)]
-                    pub mod messages {
-                        #messages
-                    }
-                }
+            /// The messages, each with its payload and its headers.
+            #allowances
+            #[allow(clippy::ptr_arg)]
+            pub mod messages {
+                #messages
+            }
+        }
     }
 
     fn emit_schemas(&self) -> TokenStream {
         let mut items: Vec<_> =
             self.graph.ids().filter_map(|id| Some((id, self.graph[id].item.as_ref()?))).collect();
         items.sort_by_cached_key(|(_, item)| item.name.to_string());
-        let module = Module::schemas(self, items.iter().map(|(_, item)| &item.name));
+        // Java tools define a schema `String`, which hides nothing if it is one.
+        let hiding =
+            items.iter().filter(|(id, item)| !is_string_itself(&self.graph[*id].shape, item));
+        let module = Module::schemas(self, hiding.map(|(_, item)| &item.name));
         let items: TokenStream =
             items.into_iter().map(|(id, item)| module.item(id, item)).collect();
         module.finish(&items)
@@ -58,10 +60,15 @@ impl Module<'_> {
             Shape::Enum(constants) => self.enumeration(name, constants),
             Shape::Union(union) => self.union(name, union),
             shape if node.newtype => {
-                let (derives, inner) =
-                    (self.serde_derives(&[], quote!(, transparent)), self.spelled_out(shape));
+                let (derives, inner) = (
+                    self.serde_derives(&[quote!(PartialEq)], quote!(, transparent)),
+                    self.spelled_out(shape),
+                );
                 quote!(#derives pub struct #name(pub #inner);)
             }
+            shape if is_string_itself(shape, item) => quote!(
+                pub type String = ::std::string::String;
+            ),
             shape => {
                 let target = self.spelled_out(shape);
                 quote!(pub type #name = #target;)
@@ -70,17 +77,17 @@ impl Module<'_> {
         quote!(#docs #definition)
     }
 
-    /// `Debug`, `Clone`, `PartialEq`, these, and those that the user asked for.
+    /// `Debug`, `Clone`, these, and those that the user asked for.
     fn derives(&self, more: &[TokenStream]) -> TokenStream {
-        let mut all = vec![quote!(Debug), quote!(Clone), quote!(PartialEq)];
+        let mut all = vec![quote!(Debug), quote!(Clone)];
         all.extend_from_slice(more);
-        let last_word =
-            |path: &TokenStream| path.clone().into_iter().last().map(|word| word.to_string());
+
         for extra in &self.types.derives {
             // Every type has serde's traits, whether derived or written out.
-            let is_serde = matches!(last_word(extra).as_deref(), Some("Serialize" | "Deserialize"))
-                && extra.to_string().trim_start_matches([':', ' ']).starts_with(['S', 'D', 's']);
-            if !is_serde && all.iter().all(|own| last_word(own) != last_word(extra)) {
+            let path = extra.to_string().replace(' ', "");
+            let name = path.rsplit_once("serde::").map_or(&*path, |(_, name)| name);
+            let is_serde = matches!(name, "Serialize" | "Deserialize");
+            if !is_serde && all.iter().all(|own| own.to_string() != without_std(&path)) {
                 all.push(extra.clone());
             }
         }
@@ -92,6 +99,34 @@ impl Module<'_> {
         let derives = self.derives(&[more, &serde].concat());
         self.path(Import::Serde);
         quote!(#derives #[serde(crate = "self::serde" #attributes)])
+    }
+}
+
+/// `Eq` for `std::cmp::Eq`.
+fn without_std(path: &str) -> &str {
+    let is_std = matches!(path.trim_start_matches(':').split_once("::"), Some(("std" | "core", _)));
+    path.rsplit("::").next().filter(|_| is_std).unwrap_or(path)
+}
+
+fn is_string_itself(shape: &Shape, item: &Item) -> bool {
+    matches!(shape, Shape::Text) && item.name == "String"
+}
+
+/// The lints that the document's names and sizes may raise.
+fn allowances() -> TokenStream {
+    quote! {
+        #[allow(
+            dead_code,
+            missing_docs,
+            non_camel_case_types,
+            unreachable_pub,
+            clippy::enum_variant_names,
+            clippy::large_enum_variant,
+            clippy::module_inception,
+            clippy::self_named_constructors,
+            clippy::type_complexity,
+            clippy::upper_case_acronyms
+        )]
     }
 }
 

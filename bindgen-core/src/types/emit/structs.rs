@@ -13,9 +13,10 @@ impl Module<'_> {
     pub(super) fn record(&self, id: NodeId, name: &Ident, record: &Struct) -> TokenStream {
         let camel = record.fields.iter().all(|field| camel_case(&rust_name(field)) == field.wire)
             && record.fields.iter().any(|field| rust_name(field) != field.wire);
-        let default: &[_] = if self.graph.has_default(id) { &[quote!(Default)] } else { &[] };
+        let mut more = vec![quote!(PartialEq)];
+        more.extend(self.graph.has_default(id).then(|| quote!(Default)));
         let derives = self.serde_derives(
-            default,
+            &more,
             if camel { quote!(, rename_all = "camelCase") } else { quote!() },
         );
         let fields = record.fields.iter().map(|field| self.field(field, camel));
