@@ -16,5 +16,6 @@ macro_rules! pages {
 
 pages! {
     generated_api: "docs/generated-api.md",
+    schemas: "docs/schemas.md",
     services: "docs/services.md",
 }

@@ -33,8 +33,15 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Value, Fault> {
 }
 
 pub(super) fn to_vec<T: Serialize>(value: &T) -> Result<Vec<u8>, Fault> {
-    finite::check(value)?;
-    serde_json::to_vec(value).map_err(Fault::new)
+    let (mut bytes, mut wrote_null) = (Vec::with_capacity(128), false);
+    let formatter = finite::NullWatcher(&mut wrote_null);
+    value
+        .serialize(&mut serde_json::Serializer::with_formatter(&mut bytes, formatter))
+        .map_err(Fault::new)?;
+    if wrote_null {
+        finite::check(value)?;
+    }
+    Ok(bytes)
 }
 
 pub(super) fn to_value<T: Serialize>(value: &T) -> Result<Value, Fault> {
