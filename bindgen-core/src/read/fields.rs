@@ -16,7 +16,7 @@
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
-use asyncapi_bindgen_model::document::{Located, Span};
+use asyncapi_bindgen_model::document::Span;
 use asyncapi_bindgen_model::{Table, Value};
 
 use super::values;
@@ -78,11 +78,6 @@ impl<'a> Fields<'a, '_> {
     /// Where the value of `key` is; where the object is if it has none.
     pub(crate) fn span_of(&self, key: &str) -> Span {
         self.find(key).map_or_else(|| self.span(), Node::span)
-    }
-
-    /// `value` with the place of `key`.
-    pub(crate) fn located<T>(&self, key: &str, value: T) -> Located<T> {
-        Located { value, span: self.span_of(key) }
     }
 
     /// Whether `key` has a value. This does not count as reading it.
@@ -211,11 +206,6 @@ impl<'a> Fields<'a, '_> {
     pub(crate) fn strings(&mut self, key: &'static str) -> Vec<String> {
         let items = self.list(key).into_iter();
         items.filter_map(|item| values::string(item, self.diagnostics)).collect()
-    }
-
-    /// Any value, with the references inside it followed.
-    pub(crate) fn value(&mut self, key: &'static str) -> Option<Value> {
-        values::value(self.node(key)?, self.diagnostics)
     }
 
     /// An object with any keys.

@@ -22,13 +22,15 @@ impl<'a> Reader<'a> {
         // The words say what others do, so the application does the opposite.
         for (key, action) in [("publish", Action::Receive), ("subscribe", Action::Send)] {
             let Some(written) = fields.raw_or_null(key) else { continue };
+            let two_way = fields.has("publish") && fields.has("subscribe");
+            let place = if two_way { format!("{address} {key}") } else { address.to_owned() };
             let operation = self.with_operation(written, fields.diagnostics, |reader, fields| {
                 let mut operation = Operation::new(action, channel);
                 operation.id = fields.string("operationId").filter(|id| !id.is_empty());
                 fields.hint("payload", "move it under `message`");
                 fields.hint("messages", "2.x lists several messages under `message.oneOf`");
                 if let Some(message) = fields.raw("message") {
-                    let context = operation.id.as_deref().unwrap_or(address);
+                    let context = operation.id.as_deref().unwrap_or(&place);
                     operation.messages = reader.alternatives(message, context, fields.diagnostics);
                 }
                 Some(operation)

@@ -103,3 +103,25 @@ components:
     absent: { $ref: absent.yaml }
 "));
 }
+
+#[test]
+fn messages_without_a_name_of_their_own_are_named_after_their_places() {
+    let version_3 = "
+asyncapi: 3.0.0
+channels:
+  orders: { messages: { event: { payload: { type: string } } } }
+  refunds: { messages: { event: { payload: { type: number } } } }
+";
+    let version_2 = "
+asyncapi: 2.6.0
+channels:
+  chat: { publish: { message: {} }, subscribe: { message: {} } }
+";
+    for (text, names) in [
+        (version_3, ["OrdersEvent", "RefundsEvent"]),
+        (version_2, ["ChatPublishMessage", "ChatSubscribeMessage"]),
+    ] {
+        let code = code(run(text));
+        assert!(names.iter().all(|name| code.contains(&format!("struct {name} "))), "{code}");
+    }
+}
