@@ -32,6 +32,7 @@ fn allowances() -> TokenStream {
         #[allow(
             dead_code,
             unreachable_pub,
+            unused_qualifications,
             clippy::enum_variant_names,
             clippy::large_enum_variant,
             clippy::module_inception,

@@ -82,18 +82,21 @@ fn message_names(
     options: &Options,
     diagnostics: &mut Diagnostics,
 ) -> Vec<Ident> {
-    let mut users = vec![Vec::new(); document.messages.len()];
-    for operation in &document.operations {
-        let user = operation.id.as_ref().unwrap_or(&document.channels[operation.channel.0].key);
-        operation.messages.iter().for_each(|id| users[id.0].push(user));
+    let mut channels = vec![Vec::new(); document.messages.len()];
+    let mut operations = channels.clone();
+    for channel in &document.channels {
+        channel.messages.iter().for_each(|id| channels[id.0].push(&channel.key));
     }
-    let requests = document.messages.iter().zip(users).map(|(message, users)| {
-        let mut request = Request::about(&message.key, &message.about);
-        request = message.name.iter().fold(request, Request::or);
-        match users.as_slice() {
-            [user] => request.or(format!("{user} {}", names::short(&message.key))),
-            _ => request,
-        }
+    for operation in &document.operations {
+        operation.messages.iter().for_each(|id| operations[id.0].extend(&operation.id));
+    }
+    let requests = document.messages.iter().enumerate().map(|(index, message)| {
+        let only_users =
+            [&channels[index], &operations[index]].into_iter().filter(|u| u.len() == 1);
+        let qualified =
+            only_users.map(|user| format!("{} {}", user[0], names::short(&message.key)));
+        let request = Request::about(&message.key, &message.about);
+        message.name.iter().cloned().chain(qualified).fold(request, Request::or)
     });
     Scope::new(Case::Pascal, "messages", "message").name_all(requests, options, diagnostics)
 }
