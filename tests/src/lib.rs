@@ -18,4 +18,6 @@ pages! {
     generated_api: "docs/generated-api.md",
     schemas: "docs/schemas.md",
     services: "docs/services.md",
+    #[cfg(feature = "solace")]
+    solace: "docs/solace.md",
 }

@@ -6,6 +6,7 @@ mod limits;
 mod mutation;
 mod reading;
 mod references;
+mod solace;
 
 use std::fs;
 use std::path::Path;
