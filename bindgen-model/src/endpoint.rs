@@ -1,6 +1,6 @@
 //! An operation as the runtime sees it.
 
-use crate::{Location, Route, Template, amqp};
+use crate::{Location, Protocol, Route, Template, amqp};
 
 choice! {
     /// What a party does on a channel.
@@ -57,6 +57,9 @@ record! {
         pub servers: Vec<String>,
         /// One route per protocol of the channel. With none, the broker's protocol is used.
         pub routes: Vec<Route>,
+        /// With no routes, the protocol of the document's other channels, if their subscriptions
+        /// can attract this one's messages. `memory://` uses it.
+        pub neighbours: Option<Protocol>,
         /// How a message is answered, if it is a request.
         pub reply: Option<Reply>,
     }

@@ -100,7 +100,7 @@ fn link(broker: &Broker, endpoint: &'static Endpoint, side: Side) -> Result<Arc<
     let transport = &broker.transport;
     let mut route = match endpoint.routes.iter().find(|route| transport.speaks(route)) {
         Some(route) => route.clone(),
-        None if endpoint.routes.is_empty() => transport.default_route(&endpoint.address),
+        None if endpoint.routes.is_empty() => transport.route_for(endpoint),
         None => {
             let protocols: Vec<&str> = endpoint.routes.iter().map(|route| route.title()).collect();
             let problem = format!(

@@ -90,6 +90,7 @@ pub(super) struct Addressing {
     /// One for each distinct placeholder.
     pub(super) parameters: Vec<document::Parameter>,
     servers: Vec<String>,
+    neighbours: Option<Protocol>,
 }
 
 impl Addressing {
@@ -111,7 +112,7 @@ impl Addressing {
                 }));
             }
         }
-        Self { address, is_open, parameters, servers: channel.servers.clone() }
+        Self { address, is_open, parameters, servers: channel.servers.clone(), neighbours: None }
     }
 
     pub(super) fn endpoint(&self, name: &str, action: Option<Action>, routes: &Routes) -> Endpoint {
@@ -125,6 +126,7 @@ impl Addressing {
             .address(self.address.clone())
             .parameters(parameters.collect::<Vec<_>>())
             .servers(self.servers.clone())
+            .neighbours(self.neighbours.clone())
             .routes(routes.iter().map(|planned| planned.route.clone()).collect::<Vec<_>>())
     }
 }
@@ -279,8 +281,15 @@ pub(super) fn plan(document: &Document, diagnostics: &mut Diagnostics) -> Routin
         on_channel[operation.channel.0].push(operation);
     }
     let grounds = document.channels.iter().zip(on_channel);
-    let grounds: Vec<Ground> =
+    let mut grounds: Vec<Ground> =
         grounds.map(|(channel, on)| Ground::new(document, channel, on)).collect();
+    if let [only @ (Protocol::Solace | Protocol::Mqtt | Protocol::Nats)] =
+        &distinct(grounds.iter().flat_map(|ground| &ground.protocols))[..]
+    {
+        for ground in grounds.iter_mut().filter(|ground| ground.protocols.is_empty()) {
+            ground.addressing.neighbours = Some(only.clone());
+        }
+    }
     let operations = || document.operations.iter();
     let reply_channels: Vec<Option<ChannelId>> = operations()
         .map(|operation| fixed_reply_channel(operation, &grounds, diagnostics))

@@ -27,6 +27,11 @@ pub(crate) trait Transport: Any + Send + Sync {
     /// The route of a channel for which the document names no protocol.
     fn default_route(&self, address: &Template) -> Route;
 
+    /// The same, for a broker that can choose between protocols.
+    fn route_for(&self, endpoint: &Endpoint) -> Route {
+        self.default_route(&endpoint.address)
+    }
+
     /// Creates or checks the resources of `links`, which are all of one side of one document.
     fn declare<'a>(&'a self, links: &'a [Arc<Link>], mode: Mode) -> BoxFuture<'a, Result<()>>;
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{BoxFuture, Inbox, Link, Mode, Outgoing, Publisher, Source, Subscribe, Transport};
-use crate::model::{PlainRoute, Route, Template};
+use crate::model::{Endpoint, PlainRoute, Protocol, Route, Template};
 use crate::{Error, Result};
 
 pub(super) struct Memory {
@@ -59,6 +59,19 @@ impl Transport for Memory {
 
     fn default_route(&self, _: &Template) -> Route {
         Route::Plain(PlainRoute::new().protocol("memory"))
+    }
+
+    fn route_for(&self, endpoint: &Endpoint) -> Route {
+        let mut routes = self.routers.iter().map(|router| router.default_route(&endpoint.address));
+        let like_its_neighbours = routes.find(|route| {
+            matches!(
+                (route, &endpoint.neighbours),
+                (Route::Solace(_), Some(Protocol::Solace))
+                    | (Route::Mqtt(_), Some(Protocol::Mqtt))
+                    | (Route::Nats(_), Some(Protocol::Nats))
+            )
+        });
+        like_its_neighbours.unwrap_or_else(|| self.default_route(&endpoint.address))
     }
 
     fn declare<'a>(&'a self, links: &'a [Arc<Link>], mode: Mode) -> BoxFuture<'a, Result<()>> {

@@ -10,6 +10,19 @@ mod api {
     asyncapi_bindgen::asyncapi_bindings!("tests/brokers/api/addressing.yaml");
 }
 
+mod neighbours {
+    asyncapi_bindgen::asyncapi_bindings!("tests/brokers/api/neighbours.yaml");
+}
+
+#[tokio::test(start_paused = true)]
+async fn in_memory_a_channel_with_no_protocol_reaches_its_neighbours_subscriptions() {
+    let app = neighbours::App::new(&memory().await);
+    app.declare().await.unwrap();
+    app.announce().send("hello").await.unwrap();
+    let delivery = waiting(&mut app.audit().subscribe().await.unwrap()).await.unwrap();
+    assert_eq!(delivery.params.event, "opened");
+}
+
 fn staged(broker: &Broker, stage: &str) -> Broker {
     broker.with_names(Names::new().placeholder("stage", stage))
 }
