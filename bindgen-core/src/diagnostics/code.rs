@@ -83,6 +83,8 @@ codes! {
     SharedQueue = "shared-queue": "Operations on different channels consume one queue, so each gets the other's messages.",
 
     // SQS and SNS
+    AwsName = "aws-name": "AWS refuses a queue's or topic's name; one made from an address gets `-` instead.",
+    ExternalQueue = "external-queue": "A queue is named that the document does not define.",
 
     // Solace
     SolaceWildcard = "solace-wildcard": "A Solace topic or subscription does not mean what it seems to.",

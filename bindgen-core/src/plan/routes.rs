@@ -25,6 +25,7 @@ fn routes_of(
         Protocol::Amqp => crate::protocols::amqp::plan(document, sites, diagnostics),
 
         // SQS and SNS, which both arrive as `Protocol::Sqs`
+        Protocol::Sqs => crate::protocols::aws::plan(document, sites, diagnostics),
 
         // Solace
         Protocol::Solace => crate::protocols::solace::plan(document, sites, diagnostics),
@@ -40,7 +41,7 @@ fn address_in_bindings(channel: &Channel) -> Option<Template> {
         // AMQP
         crate::protocols::amqp::address,
         // SQS and SNS
-
+        crate::protocols::aws::address,
         // Kafka
     ];
     finders.iter().find_map(|find| find(channel))

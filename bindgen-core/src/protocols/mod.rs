@@ -3,8 +3,11 @@
 //! A reader is `fn(&mut Fields) -> Binding`. It is called for an empty binding too.
 
 pub(crate) mod amqp;
+pub(crate) mod aws;
 pub(crate) mod planning;
+mod sns;
 pub(crate) mod solace;
+mod sqs;
 
 use asyncapi_bindgen_model::document::Located;
 use asyncapi_bindgen_model::{
@@ -63,6 +66,8 @@ pub(crate) fn channel_bindings(
         Protocol::Amqp => bindings.amqp = located(fields, amqp::channel),
 
         // SQS and SNS
+        Protocol::Sqs => bindings.sqs = located(fields, sqs::channel),
+        Protocol::Sns => bindings.sns = located(fields, sns::channel),
 
         // Kafka
         _ => unsupported(protocol, "a channel", fields),
@@ -81,6 +86,8 @@ pub(crate) fn operation_bindings(
         Protocol::Amqp => bindings.amqp = located(fields, amqp::operation),
 
         // SQS and SNS
+        Protocol::Sqs => bindings.sqs = located(fields, sqs::operation),
+        Protocol::Sns => bindings.sns = located(fields, sns::operation),
 
         // Solace
         Protocol::Solace => bindings.solace = located(fields, solace::operation),
