@@ -31,6 +31,8 @@ pub use asyncapi_bindgen_model as model;
 pub use bytes::Bytes;
 pub use {chrono, serde_json, uuid};
 
+#[cfg(feature = "sns")]
+pub use aws_sdk_sns;
 pub use broker::{Broker, BrokerBuilder, TransportOptions};
 pub use codec::{DateTime, Nullable};
 pub use consumer::{Consumer, Subscription};
@@ -45,6 +47,8 @@ pub use serve::{HandlerError, HandlerResult, Received, RunningService, Service};
 pub use tls::Tls;
 #[cfg(feature = "solace")]
 pub use {fe2o3_amqp, transport::solace::client::SolaceOptions};
+#[cfg(feature = "sqs")]
+pub use {aws_config, aws_sdk_sqs, transport::aws::client::AwsOptions};
 #[cfg(feature = "amqp")]
 pub use {lapin, transport::amqp::client::AmqpOptions};
 

@@ -54,6 +54,8 @@ pub(crate) async fn connect(settings: Connect) -> Result<Arc<dyn Transport>> {
         "amqp" | "amqps" => Ok(Arc::new(super::amqp::client::Amqp::connect(&settings).await?)),
 
         // SQS and SNS
+        #[cfg(feature = "sqs")]
+        "aws" => Ok(Arc::new(super::aws::client::Aws::connect(&settings).await?)),
 
         // Solace
         #[cfg(feature = "solace")]

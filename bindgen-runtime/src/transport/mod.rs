@@ -1,6 +1,7 @@
 //! What a protocol implements. Everything above these traits is written once for all of them.
 
 pub(crate) mod amqp;
+pub(crate) mod aws;
 mod connect;
 mod memory;
 pub(crate) mod solace;

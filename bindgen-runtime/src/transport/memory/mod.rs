@@ -1,6 +1,7 @@
 //! `memory://`: a broker inside the process, with one router per protocol.
 
 mod amqp;
+mod aws;
 mod plain;
 mod queue;
 mod solace;
@@ -24,7 +25,7 @@ impl Default for Memory {
             // AMQP
             Box::new(amqp::Router::default()),
             // SQS and SNS
-
+            Box::new(aws::Router::default()),
             // Solace
             solace::router(),
             // Kafka, MQTT and NATS

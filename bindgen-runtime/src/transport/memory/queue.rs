@@ -64,6 +64,8 @@ pub(super) struct QueueSettings {
     /// With no `dead_letter`, a message that is rejected or set aside is hidden for this long.
     /// Without this, the one is discarded and the other waits for its consumer to end.
     pub(super) hide_refused_for: Option<Duration>,
+    /// A group's next message waits until the last is settled, even for the same consumer.
+    pub(super) one_per_group: bool,
 }
 
 pub(super) struct Consume {
@@ -153,7 +155,7 @@ impl State {
     }
 
     /// The first message that `consumer` may have.
-    fn first_for(&self, consumer: u64) -> Option<Place> {
+    fn first_for(&self, consumer: u64, one_per_group: bool) -> Option<Place> {
         let mut held_up = HashSet::new();
         let found = self.waiting.iter().find(|(_, entry)| {
             let hidden = entry.hidden_until.is_some();
@@ -161,7 +163,8 @@ impl State {
             if hidden {
                 held_up.insert(group);
             }
-            !held_up.contains(group) && self.busy_groups.get(group).is_none_or(|b| b.0 == consumer)
+            let may_share = |busy: &(u64, usize)| busy.0 == consumer && !one_per_group;
+            !held_up.contains(group) && self.busy_groups.get(group).is_none_or(may_share)
         });
         found.map(|(place, _)| *place)
     }
@@ -184,13 +187,22 @@ impl Entry {
 
 pub(super) struct Queue {
     name: Arc<str>,
-    settings: QueueSettings,
+    settings: Mutex<Arc<QueueSettings>>,
     state: Mutex<State>,
 }
 
 impl Queue {
     pub(super) fn new(name: &str, settings: QueueSettings) -> Arc<Self> {
+        let settings = Mutex::new(Arc::new(settings));
         Arc::new(Self { name: name.into(), settings, state: Mutex::default() })
+    }
+
+    pub(super) fn reconfigure(&self, settings: QueueSettings) {
+        *lock(&self.settings) = Arc::new(settings);
+    }
+
+    fn settings(&self) -> Arc<QueueSettings> {
+        lock(&self.settings).clone()
     }
 
     pub(super) fn push(self: &Arc<Self>, stored: Stored) {
@@ -271,7 +283,7 @@ impl Queue {
     }
 
     fn bury(&self, stored: Stored, death: Death) {
-        if let Some(dead_letter) = &self.settings.dead_letter {
+        if let Some(dead_letter) = &self.settings().dead_letter {
             dead_letter(stored, death);
         }
     }
@@ -290,10 +302,12 @@ impl Source for Reader {
         if state.closed {
             return Poll::Ready(None);
         }
-        let standby = self.queue.settings.single_active_consumer
-            && state.consumers.keys().next() != Some(&self.id);
+        let settings = self.queue.settings();
+        let standby =
+            settings.single_active_consumer && state.consumers.keys().next() != Some(&self.id);
         let full = state.consumers.get(&self.id).is_none_or(|s| s.unsettled >= s.prefetch);
-        let place = if standby || full { None } else { state.first_for(self.id) };
+        let place =
+            if standby || full { None } else { state.first_for(self.id, settings.one_per_group) };
         let Some((place, mut entry)) = place.and_then(|place| Some((place, state.remove(place)?)))
         else {
             state.consumers.entry(self.id).and_modify(|seat| seat.waker = Some(cx.waker().clone()));
@@ -346,7 +360,7 @@ struct Lease {
 impl Lease {
     fn end(self, outcome: Outcome) -> Result<()> {
         let Self { queue, consumer, place, mut entry } = self;
-        let settings = &queue.settings;
+        let settings = queue.settings();
         let exhausted = settings.delivery_limit.is_some_and(|limit| entry.deliveries >= limit);
         let dead = queue.change(|state| {
             if state.closed {

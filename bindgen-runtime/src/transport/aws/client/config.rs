@@ -1,0 +1,168 @@
+//! From the broker's URL and options to the SDK's configuration.
+
+use aws_config::{BehaviorVersion, Region, SdkConfig};
+use aws_sdk_sqs::config::{ProvideCredentials, SharedHttpClient};
+use aws_smithy_http_client::proxy::ProxyConfig;
+use aws_smithy_http_client::tls::rustls_provider::CryptoMode;
+use aws_smithy_http_client::tls::{Provider, TlsContext, TrustStore};
+use aws_smithy_http_client::{Builder, ConnectorBuilder};
+
+use super::AwsOptions;
+use crate::model::aws::Address;
+use crate::transport::Connect;
+use crate::{Error, ErrorKind, Result, Tls};
+
+fn invalid(problem: &str) -> Error {
+    Error::new(ErrorKind::InvalidInput, problem)
+}
+
+/// What a URL says: `aws://[REGION or HOST][?region=..&endpoint=..]`.
+#[derive(Debug, Default, PartialEq)]
+struct Overrides {
+    region: Option<String>,
+    endpoint: Option<String>,
+}
+
+impl Overrides {
+    fn of(url: &str) -> Result<Self> {
+        if url.contains('@') {
+            return Err(invalid("an `aws://` URL takes no credentials; use the AWS configuration"));
+        }
+        let rest = url.split_once("://").map_or("", |(_, rest)| rest);
+        let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
+        // A document's server may add an account's number as its path.
+        let host = place.split('/').next().unwrap_or(place);
+        let region = Address::region_of_host(host);
+        let name =
+            host.rsplit_once(':').filter(|_| !host.ends_with(']')).map_or(host, |(name, _)| name);
+        let is_standard = host.is_empty()
+            || region == Some(host)
+            || (name.trim_end_matches(".cn").ends_with(".amazonaws.com")
+                && !name.contains("vpce")
+                && !name.contains("-fips"));
+        let is_local = name == "localhost"
+            || name
+                .trim_matches(['[', ']'])
+                .parse()
+                .is_ok_and(|ip: std::net::IpAddr| ip.is_loopback());
+        let endpoint =
+            (!is_standard).then(|| format!("{}://{host}", if is_local { "http" } else { "https" }));
+
+        let mut overrides = Self { region: region.map(str::to_owned), endpoint };
+        for pair in query.split('&').filter(|pair| !pair.is_empty()) {
+            match pair.split_once('=') {
+                Some(("region", region)) => overrides.region = Some(region.to_owned()),
+                Some(("endpoint", endpoint)) => overrides.endpoint = Some(endpoint.to_owned()),
+                _ => {
+                    return Err(invalid(
+                        "an `aws://` URL has only the parameters `region` and `endpoint`",
+                    ));
+                }
+            }
+        }
+        Ok(overrides)
+    }
+}
+
+pub(super) async fn load(settings: &Connect) -> Result<SdkConfig> {
+    let Overrides { region, endpoint } = Overrides::of(&settings.url)?;
+    let region = region.map(Region::new);
+    let http = http_client(settings.tls.as_ref())?;
+    let base = match settings.options::<AwsOptions>().and_then(|options| options.config.clone()) {
+        Some(config) => config,
+        None => {
+            // Told here too, so that it neither searches for a region nor asks AWS for a role.
+            let mut loader =
+                aws_config::defaults(BehaviorVersion::latest()).http_client(http.clone());
+            if let Some(region) = region.clone() {
+                loader = loader.region(region);
+            }
+            if let Some(endpoint) = &endpoint {
+                loader = loader.endpoint_url(endpoint);
+            }
+            loader.load().await
+        }
+    };
+    let Some(region) = base.region().cloned().or(region) else {
+        return Err(invalid(
+            "no AWS region is configured; set `AWS_REGION`, or write `aws://eu-west-1`",
+        ));
+    };
+    check_credentials(&base).await?;
+
+    let mut config = base.to_builder().region(region);
+    config.set_behavior_version(base.behavior_version().or(Some(BehaviorVersion::latest())));
+    config.set_http_client(base.http_client().filter(|_| settings.tls.is_none()).or(Some(http)));
+    config.set_endpoint_url(base.endpoint_url().map(str::to_owned).or(endpoint));
+    Ok(config.build())
+}
+
+async fn check_credentials(config: &SdkConfig) -> Result<()> {
+    let refused = |why: &dyn std::fmt::Display| {
+        let problem = format!(
+            "no AWS credentials: {why}; set `AWS_PROFILE` or `AWS_ACCESS_KEY_ID`, or use a role"
+        );
+        Error::new(ErrorKind::Refused, problem)
+    };
+    let provider = config
+        .credentials_provider()
+        .ok_or_else(|| refused(&"the configuration has no provider"))?;
+    // Only the outermost error is shown: its causes may quote a file or a program's output.
+    provider.provide_credentials().await.map(drop).map_err(|error| refused(&error))
+}
+
+/// The SDK's default client, but on ring.
+fn http_client(tls: Option<&Tls>) -> Result<SharedHttpClient> {
+    if tls.is_some_and(|tls| tls.identity.is_some()) {
+        return Err(Error::new(ErrorKind::Unsupported, "AWS takes no client certificate"));
+    }
+    let trusted = match tls.map_or(&[][..], |tls| &tls.authorities) {
+        [] => TrustStore::default(),
+        authorities => {
+            authorities.iter().cloned().fold(TrustStore::empty(), TrustStore::with_pem_certificate)
+        }
+    };
+    let context = (TlsContext::builder().with_trust_store(trusted).build())
+        .map_err(|error| invalid("the certificate authority cannot be used").caused_by(error))?;
+    Ok(Builder::new().build_with_connector_fn(move |settings, components| {
+        let provider = Provider::Rustls(CryptoMode::Ring);
+        let mut connector =
+            ConnectorBuilder::default().tls_provider(provider).tls_context(context.clone());
+        connector.set_connector_settings(settings.cloned());
+        connector.set_sleep_impl(components.and_then(|components| components.sleep_impl()));
+        connector.set_proxy_config(Some(ProxyConfig::from_env()));
+        connector.build()
+    }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_url_gives_a_region_or_an_endpoint() {
+        for (url, region, endpoint) in [
+            ("aws://", None, None),
+            ("aws://eu-west-1", Some("eu-west-1"), None),
+            ("aws://sqs.eu-west-2.amazonaws.com/123", Some("eu-west-2"), None),
+            ("aws://localhost:4566", None, Some("http://localhost:4566")),
+            ("aws://[::1]:4566?region=r", Some("r"), Some("http://[::1]:4566")),
+            ("aws://queues.example", None, Some("https://queues.example")),
+            ("aws://?endpoint=http://emulator:1", None, Some("http://emulator:1")),
+        ] {
+            let found = Overrides::of(url).unwrap();
+            assert_eq!(
+                (found.region.as_deref(), found.endpoint.as_deref()),
+                (region, endpoint),
+                "{url}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_refused_url_is_not_repeated() {
+        for url in ["aws://key:hunter2@eu-west-1", "aws://?secret=hunter2"] {
+            assert!(!format!("{:?}", Overrides::of(url).unwrap_err()).contains("hunter2"));
+        }
+    }
+}

@@ -1,0 +1,287 @@
+//! Makes a letter of a message, or says which of AWS's limits it is past.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+
+use bytes::Bytes;
+
+use super::letter::{Attribute, BASE64, CONTENT_TYPE, Letter, TRANSFER_ENCODING, as_attributes};
+use super::{check_name, intake, missing, noun, route};
+use crate::model::aws::{self, Address, MAX_ATTRIBUTES};
+use crate::model::{Resource, sns, sqs};
+use crate::sync::lock;
+use crate::transport::{Link, Outgoing};
+use crate::{Error, ErrorKind, Properties, Result};
+
+/// The most characters in a group id or a deduplication id.
+const MAX_ID_LENGTH: usize = 128;
+
+fn invalid(problem: impl Into<String>) -> Error {
+    Error::new(ErrorKind::InvalidInput, problem)
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Destination {
+    pub(crate) kind: Resource,
+    /// A name, URL or ARN.
+    pub(crate) address: String,
+}
+
+impl Destination {
+    pub(crate) fn is_fifo(&self) -> bool {
+        aws::is_fifo(&self.address)
+    }
+
+    pub(super) fn max_bytes(&self) -> usize {
+        if self.kind == Resource::Topic { sns::MAX_MESSAGE_BYTES } else { sqs::MAX_MESSAGE_BYTES }
+    }
+
+    pub(crate) fn missing(&self) -> Error {
+        missing(self.kind, &self.address)
+    }
+}
+
+impl std::fmt::Display for Destination {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "the {} `{}`", noun(self.kind), self.address)
+    }
+}
+
+pub(crate) struct Sender {
+    link: Arc<Link>,
+    /// Whether each message has a reply address instead of the link's.
+    answers: bool,
+    /// The properties that have been warned about.
+    warned: Mutex<BTreeSet<&'static str>>,
+}
+
+impl Sender {
+    pub(crate) fn to_channel(link: &Arc<Link>) -> Self {
+        Self { link: link.clone(), answers: false, warned: Mutex::default() }
+    }
+
+    pub(crate) fn to_requesters(link: &Arc<Link>) -> Self {
+        Self { answers: true, ..Self::to_channel(link) }
+    }
+
+    /// What a failed send means to its caller.
+    pub(crate) fn explain(&self, error: Error) -> Error {
+        if self.answers && error.kind() == ErrorKind::Topology {
+            return Error::new(ErrorKind::Unroutable, "the reply address is gone").caused_by(error);
+        }
+        error
+    }
+
+    pub(crate) fn prepare(&self, mut outgoing: Outgoing) -> Result<(Destination, Letter)> {
+        let destination = self.destination(&outgoing)?;
+        check_name(destination.kind, &destination.address)?;
+        if !self.answers {
+            self.carry_parameters(&mut outgoing)?;
+        }
+        let (payload, mut properties) = (outgoing.message.payload, outgoing.message.properties);
+        let mut letter = Letter::default();
+        self.set_fields(&mut letter, &destination, &properties)?;
+        set_body(&mut letter, payload, &properties)?;
+        self.set_attributes(&mut letter, &mut properties)?;
+        let (size, limit) = (letter.size(), destination.max_bytes());
+        if size > limit {
+            let encoded = if letter.is_base64() { " in base64" } else { "" };
+            return Err(invalid(format!(
+                "the message has {size} bytes{encoded} with its attributes, and {destination} \
+                 takes {limit}; send a reference to the data instead"
+            )));
+        }
+        Ok((destination, letter))
+    }
+
+    fn destination(&self, outgoing: &Outgoing) -> Result<Destination> {
+        if self.answers {
+            let kind = Address::parse(&outgoing.address).kind.unwrap_or(Resource::Queue);
+            return Ok(Destination { kind, address: outgoing.address.clone() });
+        }
+        let (kind, name) = route(&self.link)?
+            .destination()
+            .ok_or_else(|| invalid("the route has no queue or topic"))?;
+        let address = outgoing.values.fill(name)?;
+        if self.link.endpoint.parameters.iter().any(|parameter| parameter.whole_address) {
+            return Ok(Destination {
+                kind: Address::parse(&address).kind.unwrap_or(kind),
+                address,
+            });
+        }
+        // Such a value could make an address in another account.
+        let mut values = name.placeholders().filter_map(|name| outgoing.values.get(name));
+        let is_whole =
+            name.placeholders().next().is_some_and(|one| one.len() + 2 == name.as_str().len());
+        match values.find(|value| value.contains(['/', ':']) && !is_whole) {
+            Some(value) => {
+                Err(invalid(format!("`{value}` cannot be part of `{name}`; leave out `/` and `:`")))
+            }
+            None => Ok(Destination { kind, address }),
+        }
+    }
+
+    /// AWS has no routing key, so a parameter that the queue's name does not show is a header.
+    fn carry_parameters(&self, outgoing: &mut Outgoing) -> Result<()> {
+        let route = route(&self.link)?;
+        let queue = route.queue.as_ref().filter(|_| route.topic.is_none());
+        for parameter in &self.link.endpoint.parameters {
+            let name = parameter.name.as_str();
+            let is_shown =
+                queue.is_some_and(|queue| queue.name.placeholders().any(|one| one == name));
+            let Some(value) =
+                outgoing.values.get(name).filter(|_| !is_shown && !parameter.whole_address)
+            else {
+                continue;
+            };
+            let headers = &mut outgoing.message.properties.headers;
+            let header =
+                headers.entry(intake::attribute_of(parameter)).or_insert_with(|| value.into());
+            if header.to_text() != value {
+                return Err(invalid(format!(
+                    "parameter `{name}` and the header of that name must agree"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    fn set_fields(
+        &self,
+        letter: &mut Letter,
+        to: &Destination,
+        properties: &Properties,
+    ) -> Result<()> {
+        letter.group_id.clone_from(&properties.group_id);
+        if !to.is_fifo() {
+            self.leave_out(
+                "deduplication_id",
+                properties.deduplication_id.is_some(),
+                "it needs FIFO",
+            );
+        } else if letter.group_id.is_none() && !self.answers && !route(&self.link)?.carries_replies
+        {
+            return Err(invalid(format!(
+                "{to} is FIFO, so a message needs a group id; give one with \
+                 `.with_properties(Properties::new().group_id(..))`"
+            )));
+        } else {
+            // Replies need no order among themselves.
+            letter.group_id.get_or_insert_with(|| uuid::Uuid::new_v4().to_string());
+            letter.deduplication_id.clone_from(&properties.deduplication_id);
+        }
+        for (name, id) in [("group", &letter.group_id), ("deduplication", &letter.deduplication_id)]
+        {
+            let is_valid = |id: &String| {
+                (1..=MAX_ID_LENGTH).contains(&id.len()) && id.bytes().all(|b| b.is_ascii_graphic())
+            };
+            if !id.as_ref().is_none_or(is_valid) {
+                return Err(invalid(format!(
+                    "a {name} id has 1 to {MAX_ID_LENGTH} ASCII letters, digits and punctuation marks"
+                )));
+            }
+        }
+
+        if let Some(delay) = properties.delay {
+            let seconds = u32::try_from(delay.as_millis().div_ceil(1000)).unwrap_or(u32::MAX);
+            if to.kind == Resource::Queue && !to.is_fifo() {
+                letter.delay_seconds = Some(seconds);
+            } else if seconds > 0 {
+                return Err(invalid(format!(
+                    "{to} cannot delay one message; use a queue's `deliveryDelay`"
+                )));
+            }
+            if !sqs::DELAY_SECONDS.contains(&seconds) {
+                return Err(invalid(format!(
+                    "a delay is at most {} s, not {delay:?}",
+                    sqs::DELAY_SECONDS.end()
+                )));
+            }
+        }
+
+        for (name, is_set) in [
+            ("timestamp", properties.timestamp.is_some()),
+            ("expiration", properties.expiration.is_some()),
+            ("priority", properties.priority.is_some()),
+            ("persistent", properties.persistent == Some(false)),
+            ("user_id", properties.user_id.is_some()),
+            ("key", properties.key.is_some()),
+        ] {
+            self.leave_out(name, is_set, "SQS and SNS have no such thing");
+        }
+        Ok(())
+    }
+
+    fn set_attributes(&self, letter: &mut Letter, properties: &mut Properties) -> Result<()> {
+        let attributes = &mut letter.attributes;
+        let headers = std::mem::take(&mut properties.headers).into_iter();
+        attributes.extend(headers.filter_map(|(name, value)| Some((name, Attribute::of(value)?))));
+        for (name, property) in as_attributes(properties) {
+            let Some(text) = property.take() else { continue };
+            match attributes.get(name) {
+                None if name == CONTENT_TYPE && attributes.len() >= MAX_ATTRIBUTES => {
+                    self.leave_out("content_type", true, "the other attributes leave it no room");
+                }
+                None => drop(attributes.insert(name.to_owned(), Attribute::Text(text))),
+                // The document gives every message a content type, which a header may refine.
+                Some(header) if name == CONTENT_TYPE || header.text() == Some(&text) => {}
+                Some(_) => {
+                    return Err(invalid(format!(
+                        "the header `{name}` and that property must agree"
+                    )));
+                }
+            }
+        }
+        if attributes.len() > MAX_ATTRIBUTES {
+            let names = Vec::from_iter(attributes.keys().map(String::as_str)).join(", ");
+            return Err(invalid(format!(
+                "the message has {} attributes, and AWS takes {MAX_ATTRIBUTES}: {names}; move some \
+                 into the payload",
+                attributes.len()
+            )));
+        }
+        for (name, attribute) in attributes {
+            let refused = attribute.text().and_then(aws::refused_character);
+            let fault = match (aws::attribute_name_fault(name), refused) {
+                (Some(fault), _) => fault.to_owned(),
+                (None, Some(character)) => format!("it holds {character:?}; send it as bytes"),
+                (None, None) if attribute.bytes().is_empty() => "it is empty; leave it out".into(),
+                (None, None) => continue,
+            };
+            return Err(invalid(format!("AWS refuses the attribute `{name}`: {fault}")));
+        }
+        Ok(())
+    }
+
+    fn leave_out(&self, property: &'static str, is_set: bool, reason: &str) {
+        if is_set && lock(&self.warned).insert(property) {
+            let operation = &self.link.endpoint.name;
+            tracing::warn!(operation, property, "this property is not sent: {reason}");
+        }
+    }
+}
+
+fn set_body(letter: &mut Letter, payload: Bytes, properties: &Properties) -> Result<()> {
+    if payload.is_empty() {
+        return Err(invalid("AWS refuses a message with an empty body; give it a payload"));
+    }
+    if properties.headers.contains_key(TRANSFER_ENCODING) {
+        return Err(invalid(format!(
+            "the header `{TRANSFER_ENCODING}` is reserved; send the plain bytes"
+        )));
+    }
+    let is_json = properties.content_type.as_ref().is_some_and(|name| name.contains("json"));
+    let carried = std::str::from_utf8(&payload).ok().and_then(|text| {
+        if aws::refused_character(text).is_none() {
+            return Some(payload.clone());
+        }
+        // JSON can escape the two characters that it may hold and AWS may not, and so stays JSON.
+        let escaped = text.replace('\u{fffe}', "\\ufffe").replace('\u{ffff}', "\\uffff");
+        (is_json && aws::refused_character(&escaped).is_none()).then(|| escaped.into())
+    });
+    if carried.is_none() {
+        letter.attributes.insert(TRANSFER_ENCODING.to_owned(), Attribute::Text(BASE64.to_owned()));
+    }
+    letter.body = carried.unwrap_or(payload);
+    Ok(())
+}
