@@ -2,5 +2,6 @@
 
 mod api;
 mod solace;
+mod aws;
 mod suite;
 mod support;
