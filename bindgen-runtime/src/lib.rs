@@ -45,10 +45,10 @@ pub use producer::{NoReply, Producer};
 pub use properties::Properties;
 pub use serve::{HandlerError, HandlerResult, Received, RunningService, Service};
 pub use tls::Tls;
-#[cfg(feature = "solace")]
-pub use {fe2o3_amqp, transport::solace::client::SolaceOptions};
 #[cfg(feature = "sqs")]
 pub use {aws_config, aws_sdk_sqs, transport::aws::client::AwsOptions};
+#[cfg(feature = "solace")]
+pub use {fe2o3_amqp, transport::solace::client::SolaceOptions};
 #[cfg(feature = "amqp")]
 pub use {lapin, transport::amqp::client::AmqpOptions};
 

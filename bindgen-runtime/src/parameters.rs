@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
-use crate::model::{Endpoint, Location, Syntax};
+use crate::model::{Endpoint, Location, Route, Syntax};
 use crate::transport::{Link, Values};
 use crate::{Error, ErrorKind, RawMessage, Result, location};
 
@@ -149,7 +149,12 @@ pub(crate) fn read(
         let known = in_address.or_else(|| narrowed.get(name).filter(|_| address.is_none()));
         let value = known
             .map(str::to_owned)
-            .or_else(|| location::read_text(message, parameter.location.as_ref()?));
+            .or_else(|| location::read_text(message, parameter.location.as_ref()?))
+            .or_else(|| {
+                // SQS and SNS have no address, and carry a parameter as a header.
+                let header = message.properties.headers.get(name)?;
+                matches!(link.route, Route::Aws(_)).then(|| header.to_text().into_owned())
+            });
         value.map(|value| (name, value)).ok_or_else(|| {
             let problem = match address {
                 Some(address) => format!("`{address}` does not fit `{}`", endpoint.address),

@@ -20,4 +20,6 @@ pages! {
     services: "docs/services.md",
     #[cfg(feature = "solace")]
     solace: "docs/solace.md",
+    #[cfg(feature = "aws")]
+    sqs_and_sns: "docs/sqs-and-sns.md",
 }

@@ -1,7 +1,7 @@
 //! Generated code against `memory://` and against servers, which `scripts/test` starts.
 
 mod api;
-mod solace;
 mod aws;
+mod solace;
 mod suite;
 mod support;

@@ -43,8 +43,12 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    /// The channel's address with the message's parameters, if they are all known.
+    /// The channel's address with the parameters that the queue stands for. Otherwise there is
+    /// none: a queue may hold the messages of several channels, and nothing says whose one is.
     pub(crate) fn address(&self, message: &RawMessage) -> Option<String> {
+        if self.values.0.is_empty() {
+            return None;
+        }
         let mut values = self.values.clone();
         for parameter in &self.endpoint.parameters {
             if let Some(header) = message.properties.headers.get(&attribute_of(parameter)) {

@@ -10,8 +10,8 @@ use asyncapi_bindgen::{
 };
 
 use super::{
-    Stage, assert_silent, eat, fifo, queue_consumer, queue_producer, raw, take, topic_consumer,
-    topic_producer,
+    Stage, assert_silent, eat, fifo, funnel, queue_consumer, queue_producer, raw, take,
+    topic_consumer, topic_producer,
 };
 use crate::support::eventually;
 
@@ -36,6 +36,7 @@ macro_rules! standard_cases {
             servers_and_addresses_stand_for_bindings
             a_marker_consumer_follows_the_owners_redrive
             filters_choose_and_envelopes_do_not_show
+            one_queue_serves_two_topics
             any_bytes_and_headers_arrive
             limits_fail_before_anything_is_sent
             a_held_message_stays_hidden_and_a_rejected_one_returns
@@ -149,6 +150,20 @@ pub(super) async fn filters_choose_and_envelopes_do_not_show(stage: &Stage) {
     assert_eq!(eat(&mut welcomes).await, signup("bob", "new"));
     assert_eq!(eat(&mut audit).await, signup("ann", "password-reset"));
     tokio::join!(assert_silent(&mut welcomes, 300), assert_silent(&mut audit, 300));
+}
+
+pub(super) async fn one_queue_serves_two_topics(stage: &Stage) {
+    let (app, client) = (funnel::App::new(&stage.broker), funnel::Client::new(&stage.broker));
+    app.declare().await.unwrap();
+    let mut counts = app.count().subscribe().await.unwrap();
+    let mut flags = app.flag().subscribe().await.unwrap();
+    let shop = funnel::channels::flags::Params { shop: "a/1".into() };
+    client.flag().send_to(&shop, true).await.unwrap();
+    client.count().send(7).await.unwrap();
+    assert_eq!(eat(&mut counts).await.payload, 7);
+    let flag = take(&mut flags).await;
+    assert_eq!((flag.message.payload, &flag.params), (true, &shop));
+    flag.ack().await.unwrap();
 }
 
 pub(super) async fn any_bytes_and_headers_arrive(stage: &Stage) {

@@ -74,6 +74,13 @@ async fn assert_silent<M: Message, P: Parameters>(consumer: &mut Consumer<M, P>,
     );
 }
 
+mod funnel {
+    asyncapi_bindgen::asyncapi_bindings!(
+        "tests/brokers/aws/documents/funnel.yaml",
+        allow = ["external-queue"],
+    );
+}
+
 mod in_memory {
     use super::*;
 

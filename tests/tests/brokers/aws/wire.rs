@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::behaviour::{raw_sides, signup};
 use super::emulator::{Boto, moto, moto_url, parsed};
 use super::{
-    Stage, eat, fifo, queue_consumer, queue_producer, raw, suite_api, take, topic_consumer,
+    Stage, eat, fifo, funnel, queue_consumer, queue_producer, raw, suite_api, take, topic_consumer,
     topic_producer,
 };
 use crate::support::eventually;
@@ -262,6 +262,37 @@ async fn fifo_settings_and_binary_bodies() {
         .await
         .unwrap();
     assert_eq!(boto.receive(&queue).await["Body"], r#""\uffff""#);
+}
+
+#[tokio::test]
+#[ignore = "needs moto"]
+async fn other_consumers_external_queues_and_envelopes_as_payloads() {
+    let (stage, mut boto) = (Stage::on(&moto().await), Boto::on_moto());
+    let (app, topic) = (funnel::App::new(&stage.broker), arn("sns", &stage.name("counts")));
+    app.declare().await.unwrap();
+    app.verify().await.unwrap();
+
+    let attributes =
+        boto.sns("get_topic_attributes", json!({"TopicArn": topic})).await["Attributes"].take();
+    assert_eq!(attributes["DisplayName"], "Counts");
+    let retries = json!({"minDelayTarget": 5, "maxDelayTarget": 20, "numRetries": 4, "backoffFunction": "linear"});
+    assert_eq!(
+        parsed(&attributes["DeliveryPolicy"]),
+        json!({"http": {"defaultHealthyRetryPolicy": retries}})
+    );
+    let all = boto.sns("list_subscriptions_by_topic", json!({"TopicArn": topic})).await;
+    assert_has(&all["Subscriptions"][1], json!({"Protocol": "sms", "Endpoint": "+15555550100"}));
+    let redrive =
+        parsed(&subscription(&mut boto, &topic, &stage.name("inbox")).await["RedrivePolicy"]);
+    assert_eq!(redrive["deadLetterTargetArn"], arn("sqs", &stage.name("elsewhere")));
+    let policy = parsed(&boto.attributes(&stage.name("inbox")).await["Policy"]);
+    assert_eq!(policy["Statement"].as_array().unwrap().len(), 2);
+
+    let envelope =
+        json!({"Type": "Notification", "TopicArn": topic, "MessageId": "1", "Message": "inner"});
+    boto.sqs("send_message", &stage.name("archive"), json!({"MessageBody": envelope.to_string()}))
+        .await;
+    assert_eq!(eat(&mut app.archive().subscribe().await.unwrap()).await.payload.message, "inner");
 }
 
 #[tokio::test]

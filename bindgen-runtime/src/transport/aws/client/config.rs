@@ -6,6 +6,8 @@ use aws_smithy_http_client::proxy::ProxyConfig;
 use aws_smithy_http_client::tls::rustls_provider::CryptoMode;
 use aws_smithy_http_client::tls::{Provider, TlsContext, TrustStore};
 use aws_smithy_http_client::{Builder, ConnectorBuilder};
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
 
 use super::AwsOptions;
 use crate::model::aws::Address;
@@ -111,12 +113,23 @@ async fn check_credentials(config: &SdkConfig) -> Result<()> {
     provider.provide_credentials().await.map(drop).map_err(|error| refused(&error))
 }
 
+/// The SDK would panic on its first request with one that is not.
+fn is_authority(pem: &[u8]) -> bool {
+    let mut roots = rustls::RootCertStore::empty();
+    CertificateDer::pem_slice_iter(pem).all(|read| read.is_ok_and(|one| roots.add(one).is_ok()))
+        && !roots.is_empty()
+}
+
 /// The SDK's default client, but on ring.
 fn http_client(tls: Option<&Tls>) -> Result<SharedHttpClient> {
     if tls.is_some_and(|tls| tls.identity.is_some()) {
         return Err(Error::new(ErrorKind::Unsupported, "AWS takes no client certificate"));
     }
-    let trusted = match tls.map_or(&[][..], |tls| &tls.authorities) {
+    let authorities = tls.map_or(&[][..], |tls| &tls.authorities);
+    if !authorities.iter().all(|pem| is_authority(pem)) {
+        return Err(invalid("a certificate authority is not a certificate in PEM"));
+    }
+    let trusted = match authorities {
         [] => TrustStore::default(),
         authorities => {
             authorities.iter().cloned().fold(TrustStore::empty(), TrustStore::with_pem_certificate)
@@ -156,6 +169,14 @@ mod tests {
                 (region, endpoint),
                 "{url}"
             );
+        }
+    }
+
+    #[test]
+    fn a_bad_authority_is_an_error() {
+        for pem in ["text", "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n"] {
+            let error = http_client(Some(&Tls::new().certificate_authority(pem))).unwrap_err();
+            assert_eq!(error.kind(), ErrorKind::InvalidInput);
         }
     }
 
