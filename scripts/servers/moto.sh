@@ -20,7 +20,9 @@ configure() {
 
 run() {
     set -a && source ./env
-    exec "$BINDGEN_TEST_PYTHON" -m moto.server --host 127.0.0.1 --port "$(port http)"
+    # Its queues have no locks, so its threads must take turns only where they wait.
+    local main='import sys, moto.server; sys.setswitchinterval(1); moto.server.main()'
+    exec "$BINDGEN_TEST_PYTHON" -c "$main" --host 127.0.0.1 --port "$(port http)"
 }
 
 ready() { listening http; }

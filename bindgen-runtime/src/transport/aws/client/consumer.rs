@@ -16,16 +16,14 @@ use super::lease::Lease;
 use super::queue::RemoteQueue;
 use super::{declare, errors, topics, wire};
 use crate::backoff::Backoff;
-use crate::future::{join_all, unless, within};
+use crate::future::{unless, within};
 use crate::model::aws::MAX_BATCH;
 use crate::model::sqs;
 use crate::sync::lock;
 use crate::transport::aws::{Intake, Reader};
-use crate::transport::{BoxFuture, Inbox, Incoming, Mode, Source};
+use crate::transport::{Inbox, Incoming, Mode, Source};
 use crate::{Error, Result};
 
-/// How many polls run at once while the queue has a backlog and the consumer keeps up.
-const POLLS: usize = 4;
 /// The shortest lease, since a shorter one could end before it is renewed.
 const SHORTEST_TERM: Duration = Duration::from_secs(5);
 /// How long a poll waits for room for a whole batch before it asks for less.
@@ -40,10 +38,6 @@ struct Shelf {
     /// The FIFO groups of which a message has been handed out and not settled.
     busy_groups: HashSet<String>,
     leases: usize,
-    /// How many messages the running polls have asked for.
-    requested: usize,
-    /// Whether the last poll got all that it asked for.
-    has_backlog: bool,
     /// Nothing is fetched until the consumer is first read, since each receive counts.
     is_started: bool,
     is_ended: bool,
@@ -173,26 +167,25 @@ impl Consumer {
 
     /// Polls until the consumer ends, and then waits for its last lease.
     async fn run(self: &Arc<Self>, duty: &Duty, is_temporary: bool) {
-        let polls = (0..if self.is_fifo { 1 } else { POLLS })
-            .map(|n| Box::pin(self.poll(duty, n > 0)) as BoxFuture<()>);
         // SQS may give messages to a poll that is cut off, and those stay hidden. So a dropped
-        // consumer lets its polls finish, and gives back what they bring.
+        // consumer lets its poll finish, and gives back what it brings.
         let is_moot = self.until(|shelf| (shelf.is_ended && is_temporary).then_some(()));
-        unless(duty.clone().closing(), unless(is_moot, join_all(polls.collect()))).await;
+        unless(duty.clone().closing(), unless(is_moot, self.poll(duty))).await;
         self.end();
         self.until(|shelf| (shelf.leases == 0).then_some(())).await;
     }
 
-    async fn poll(self: &Arc<Self>, duty: &Duty, is_extra: bool) {
+    /// One poll at a time: moto, on which users test, gives polls that overlap the same message.
+    async fn poll(self: &Arc<Self>, duty: &Duty) {
         let mut failures = 0;
-        while let Some(count) = self.reserve(is_extra).await {
+        while let Some(count) = self.demand().await {
             let earliest_next = Instant::now() + EMPTY_PAUSE;
             let (messages, error) = match self.receive(count).await {
                 Ok(messages) => (messages, None),
                 Err(error) => (Vec::new(), Some(error)),
             };
             let is_empty = messages.is_empty();
-            self.stock(messages, count, duty);
+            self.stock(messages, duty);
             failures = if error.is_some() { failures + 1 } else { 0 };
             if let Some(error) = error {
                 let is_news = !error.is_transient() && lock(&self.shelf).errors.is_empty();
@@ -207,29 +200,19 @@ impl Consumer {
     }
 
     /// Waits until a poll is wanted, and gives the number of messages to ask for.
-    async fn reserve(&self, is_extra: bool) -> Option<usize> {
+    async fn demand(&self) -> Option<usize> {
         let with_room = |least: usize| {
             self.until(move |shelf| {
-                let on_hand = shelf.messages.iter().filter(|one| shelf.is_free(one)).count();
-                let is_wanted = if is_extra {
-                    shelf.has_backlog && on_hand == 0
-                } else {
-                    on_hand < MAX_BATCH / 2
-                };
-                let room = self.prefetch.saturating_sub(shelf.leases + shelf.requested);
                 if shelf.is_ended {
                     return Some(None);
                 }
-                (shelf.is_started && is_wanted && room >= least).then(|| {
-                    shelf.requested += room.min(MAX_BATCH);
-                    Some(room.min(MAX_BATCH))
-                })
+                let on_hand = shelf.messages.iter().filter(|one| shelf.is_free(one)).count();
+                let room = self.prefetch.saturating_sub(shelf.leases);
+                let is_wanted = shelf.is_started && on_hand < MAX_BATCH && room >= least;
+                is_wanted.then_some(Some(room.min(MAX_BATCH)))
             })
         };
         let enough = self.prefetch.div_ceil(2).min(MAX_BATCH);
-        if is_extra {
-            return with_room(MAX_BATCH).await;
-        }
         match tokio::time::timeout(CRAMPED_PAUSE, with_room(enough)).await {
             Ok(count) => count,
             Err(_) => with_room(1).await,
@@ -254,13 +237,11 @@ impl Consumer {
             .unwrap_or_default())
     }
 
-    fn stock(self: &Arc<Self>, messages: Vec<Message>, requested: usize, duty: &Duty) {
+    fn stock(self: &Arc<Self>, messages: Vec<Message>, duty: &Duty) {
         lock(&self.shelf).leases += messages.len();
         let deliveries: Vec<Incoming> =
             messages.into_iter().map(|one| self.delivery(one, duty)).collect();
         self.change(|shelf| {
-            shelf.requested -= requested;
-            shelf.has_backlog = deliveries.len() == requested;
             if !shelf.is_ended {
                 shelf.messages.extend(deliveries);
             }

@@ -141,10 +141,9 @@ impl Lease {
     }
 
     async fn delete(&self, is_unhurried: bool) -> Result<()> {
-        persist(|| {
-            self.consumer.deletes.submit(self.receipt(), Terms { is_unhurried, ..Terms::default() })
-        })
-        .await
+        // One request at a time keeps pace with one poll at a time, and fills its batches.
+        let terms = || Terms { bytes: 0, lane: Some(String::new()), is_unhurried };
+        persist(|| self.consumer.deletes.submit(self.receipt(), terms())).await
     }
 
     /// Leaves the message in its queue, where the rest of its group must wait behind it again.
