@@ -129,7 +129,10 @@ impl Route {
             }
             Self::Solace(route) if route.consumed_queues().next().is_some() => Feed::Other,
             Self::Solace(_) | Self::Plain(_) => Feed::Copy,
-            Self::Kafka(_) | Self::Mqtt(_) | Self::Nats(_) => Feed::Other,
+            Self::Kafka(route) => route.group_id.as_ref().map_or(Feed::Copy, Feed::Group),
+            Self::Mqtt(route) if route.is_kept => Feed::Group(&route.topic),
+            Self::Mqtt(_) => Feed::Copy,
+            Self::Nats(route) => route.queue.as_ref().map_or(Feed::Copy, Feed::Group),
         }
     }
 
@@ -139,6 +142,7 @@ impl Route {
         match self {
             Self::Aws(route) => route.reply_address(),
             Self::Amqp(route) => route.reply_address(),
+            Self::Kafka(route) => Some(&route.topic.name),
             _ => Some(address),
         }
     }

@@ -76,7 +76,7 @@ codes! {
     AmbiguousMessages = "ambiguous-messages": "Two messages of one operation cannot always be told apart.",
 
     // AMQP
-    ConflictingResource = "conflicting-resource": "Two channels describe one exchange or queue differently; the first is used.",
+    ConflictingResource = "conflicting-resource": "Two channels describe one exchange, queue or topic differently; the first is used.",
     ImpliedResource = "implied-resource": "An exchange or a dead-letter queue is needed but not described; one is created if it is missing.",
     InstantExpiry = "instant-expiry": "`expiration: 0` drops a message unless a consumer is waiting for it.",
     RepairedRoute = "repaired-route": "A channel's key would miss its queue, so the queue is reached by `BCC`.",
@@ -91,11 +91,8 @@ codes! {
     SolaceSubscription = "solace-subscription": "A Solace subscription and the operations that read it do not fit each other.",
     SolacePort = "solace-port": "A Solace server has an SMF port, but the transport speaks AMQP 1.0.",
 
-    // Kafka
-
-    // MQTT
-
-    // NATS
+    // Kafka, MQTT and NATS
+    UnusableAddress = "unusable-address": "A broker would refuse to publish to a channel's topic or subject.",
 }
 
 #[cfg(test)]

@@ -31,6 +31,9 @@ fn routes_of(
         Protocol::Solace => crate::protocols::solace::plan(document, sites, diagnostics),
 
         // Kafka, MQTT and NATS
+        Protocol::Kafka => crate::protocols::kafka::plan(document, sites, diagnostics),
+        Protocol::Mqtt => crate::protocols::mqtt::plan(document, sites, diagnostics),
+        Protocol::Nats => crate::protocols::nats::plan(document, sites, diagnostics),
         other => sites.iter().map(|site| plain_route(other, site)).collect(),
     }
 }
@@ -43,6 +46,7 @@ fn address_in_bindings(channel: &Channel) -> Option<Template> {
         // SQS and SNS
         crate::protocols::aws::address,
         // Kafka
+        crate::protocols::kafka::address,
     ];
     finders.iter().find_map(|find| find(channel))
 }

@@ -4,10 +4,14 @@
 
 pub(crate) mod amqp;
 pub(crate) mod aws;
+pub(crate) mod kafka;
+pub(crate) mod mqtt;
+pub(crate) mod nats;
 pub(crate) mod planning;
 mod sns;
 pub(crate) mod solace;
 mod sqs;
+mod topics;
 
 use asyncapi_bindgen_model::document::Located;
 use asyncapi_bindgen_model::{
@@ -49,8 +53,10 @@ pub(crate) fn server_bindings(node: Option<Node>, diagnostics: &mut Diagnostics)
         Protocol::Solace => bindings.solace = Some(solace::server(fields)),
 
         // Kafka
+        Protocol::Kafka => kafka::server(fields),
 
         // MQTT
+        Protocol::Mqtt => bindings.mqtt = Some(mqtt::server(fields)),
         _ => unsupported(protocol, "a server", fields),
     });
     bindings
@@ -70,6 +76,7 @@ pub(crate) fn channel_bindings(
         Protocol::Sns => bindings.sns = located(fields, sns::channel),
 
         // Kafka
+        Protocol::Kafka => bindings.kafka = located(fields, kafka::channel),
         _ => unsupported(protocol, "a channel", fields),
     });
     bindings.protocols = protocols;
@@ -93,10 +100,13 @@ pub(crate) fn operation_bindings(
         Protocol::Solace => bindings.solace = located(fields, solace::operation),
 
         // Kafka
+        Protocol::Kafka => bindings.kafka = located(fields, kafka::operation),
 
         // MQTT
+        Protocol::Mqtt => bindings.mqtt = located(fields, mqtt::operation),
 
         // NATS
+        Protocol::Nats => bindings.nats = located(fields, nats::operation),
         _ => unsupported(protocol, "an operation", fields),
     });
     bindings.protocols = protocols;
@@ -122,11 +132,10 @@ pub(crate) fn message_bindings<'a>(
         Protocol::Amqp => bindings.amqp = Some(amqp::message(fields)),
 
         // MQTT
+        Protocol::Mqtt => bindings.mqtt = Some(mqtt::message(fields)),
 
         // Kafka
-        Protocol::Kafka => {
-            record_key = fields.raw("key");
-        }
+        Protocol::Kafka => record_key = kafka::message(fields),
         _ => unsupported(protocol, "a message", fields),
     });
     OnMessage { bindings, protocols, record_key }

@@ -171,6 +171,23 @@ impl<'a> Fields<'a, '_> {
         self.raw(key)?.expand(self.diagnostics).filter(|value| !value.is_null())
     }
 
+    /// The value of a field that may also be a schema, if that settles on one. `otherwise` says
+    /// what else the user can do.
+    pub(crate) fn fixed_value(&mut self, key: &'static str, otherwise: &str) -> Option<Node<'a>> {
+        let node = self.node(key)?;
+        if !node.is_object() {
+            return Some(node);
+        }
+        let only_choice = || node.get("enum").filter(|all| all.items().len() == 1)?.items().next();
+        let value = node.get("const").or_else(|| node.get("default")).or_else(only_choice);
+        if value.is_none() {
+            let message = format!("`{key}` is not applied: its schema has no `const` or `default`");
+            let warning = self.diagnostics.warning(Code::NotApplied, node.span(), message);
+            warning.help(format!("add one, or {otherwise}"));
+        }
+        value
+    }
+
     /// Text; a number or a boolean is taken as it is written.
     pub(crate) fn string(&mut self, key: &'static str) -> Option<String> {
         values::string(self.node(key)?, self.diagnostics)

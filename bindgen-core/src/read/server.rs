@@ -145,7 +145,7 @@ fn transport_scheme<'s>(protocol: &Protocol, name: &'s str, written: &str) -> Op
         Protocol::Solace => ("solace", "solaces"),
         Protocol::Kafka => ("kafka", "kafkas"),
         Protocol::Mqtt => ("mqtt", "mqtts"),
-        Protocol::Nats if !secure => ("nats", "nats"),
+        Protocol::Nats => ("nats", "tls"),
         _ => return (written.is_empty() && is_scheme(name)).then_some(name),
     };
     Some(if secure || written == "https" { tls } else { plain })

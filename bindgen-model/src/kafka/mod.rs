@@ -1,34 +1,135 @@
 //! Kafka.
 
-use crate::{Rename, Syntax};
+use std::collections::BTreeMap;
+
+use crate::{Rename, Resource, Syntax, Template};
+
+/// The longest name of a topic.
+pub const MAX_TOPIC_BYTES: usize = 249;
+
+/// Kafka has no levels, but topics are named with dots, and a parameter stays between two.
+pub const SYNTAX: Syntax = Syntax::levels('.', &[]);
 
 record! {
     /// The channel binding.
-    pub struct ChannelBinding {}
+    pub struct ChannelBinding {
+        /// The topic, where it is not the channel's address.
+        pub topic: Option<Template>,
+        /// How the topic is set up.
+        pub settings: TopicSettings,
+    }
+
+    /// How a topic is set up. What is left out is the broker's to choose.
+    pub struct TopicSettings {
+        /// The number of partitions.
+        pub partitions: Option<i32>,
+        /// The number of copies of each partition.
+        pub replicas: Option<i16>,
+        /// Properties such as `retention.ms`, as the broker writes them.
+        pub configuration: BTreeMap<String, String>,
+    }
 
     /// The operation binding.
-    pub struct OperationBinding {}
+    pub struct OperationBinding {
+        /// The consumer group.
+        pub group_id: Option<Template>,
+        /// The name by which the application is known to the broker.
+        pub client_id: Option<String>,
+    }
+
+    /// A topic.
+    pub struct Topic {
+        /// Its name.
+        pub name: Template,
+        /// How it is set up.
+        pub settings: TopicSettings,
+    }
 
     /// How an endpoint is carried.
-    pub struct Route {}
+    pub struct Route {
+        /// The topic that is written and read.
+        pub topic: Topic,
+        /// The group of the side that consumes.
+        pub group_id: Option<Template>,
+        /// The application's client id.
+        pub client_id: Option<String>,
+    }
 }
 
 impl Route {
-    pub(crate) fn syntax(&self) -> Syntax {
-        Syntax::FLAT
+    /// The route of a channel that has no bindings.
+    pub fn of_topic(name: &Template) -> Self {
+        Self::new().topic(Topic::new().name(name.clone()))
     }
 
-    pub(crate) fn rename(&mut self, _rename: &mut Rename<'_>) {}
+    pub(crate) fn syntax(&self) -> Syntax {
+        SYNTAX
+    }
+
+    pub(crate) fn rename(&mut self, rename: &mut Rename<'_>) {
+        rename(Resource::Topic, &mut self.topic.name);
+        if let Some(group) = &mut self.group_id {
+            rename(Resource::Queue, group);
+        }
+    }
+}
+
+/// Why Kafka would refuse a topic of this name, if it would.
+pub fn topic_fault(name: &str) -> Option<&'static str> {
+    if matches!(name, "" | "." | "..") {
+        Some("it is empty or only dots")
+    } else if name.len() > MAX_TOPIC_BYTES {
+        Some("it has more than 249 bytes")
+    } else if !name.bytes().all(|b| b.is_ascii_alphanumeric() || b"._-".contains(&b)) {
+        Some("only ASCII letters, digits, `.`, `_` and `-` are allowed")
+    } else {
+        None
+    }
 }
 
 /// What must exist on the broker.
 #[derive(Debug, Clone, PartialEq, Default)]
 #[non_exhaustive]
-pub struct Topology {}
+pub struct Topology {
+    /// The topics, by name.
+    pub topics: Vec<Topic>,
+}
 
 impl Topology {
-    /// The resources that `routes` need, each once.
-    pub fn of<'a>(_routes: impl IntoIterator<Item = &'a Route>) -> Self {
-        Self {}
+    /// The resources that `routes` need, each once. The first to give a setting decides it.
+    pub fn of<'a>(routes: impl IntoIterator<Item = &'a Route>) -> Self {
+        let mut topics: BTreeMap<&Template, Topic> = BTreeMap::new();
+        for Route { topic, .. } in routes {
+            let known = &mut topics.entry(&topic.name).or_insert_with(|| topic.clone()).settings;
+            known.partitions = known.partitions.or(topic.settings.partitions);
+            known.replicas = known.replicas.or(topic.settings.replicas);
+            for (key, value) in &topic.settings.configuration {
+                known.configuration.entry(key.clone()).or_insert_with(|| value.clone());
+            }
+        }
+        Self { topics: topics.into_values().collect() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn topic_names_are_checked() {
+        assert_eq!(topic_fault("a.B_c-1"), None);
+        assert_eq!(topic_fault(&"a".repeat(249)), None);
+        for name in ["", "..", "a/b", "é", "a b", &"a".repeat(250)] {
+            assert!(topic_fault(name).is_some(), "{name}");
+        }
+    }
+
+    #[test]
+    fn a_topic_gathers_the_settings_of_its_channels() {
+        let route = |settings| Route::new().topic(Topic::new().name("t").settings(settings));
+        let settings = TopicSettings::new;
+        let routes = [route(settings().partitions(3)), route(settings().partitions(4).replicas(2))];
+        let expected = Topic::new().name("t").settings(settings().partitions(3).replicas(2));
+        assert_eq!(Topology::of(&routes).topics, [expected]);
     }
 }

@@ -13,6 +13,8 @@ use crate::diagnostics::{Code, Diagnostics};
 use crate::load::Node;
 use crate::read::{Fields, values};
 
+const PER_MESSAGE: &str = "set the value on each message with `Properties`";
+
 pub(crate) fn server(fields: &mut Fields) -> ServerBinding {
     // The schema of version 0.2.0 has this misspelling.
     fields.alias("msvVpn", "msgVpn");
@@ -33,7 +35,8 @@ pub(crate) fn operation(fields: &mut Fields) -> OperationBinding {
     }
     fields.alias("destination", "destinations");
     let destinations = fields.objects("destinations", destination);
-    let priority = fixed_value(fields, "priority")
+    let priority = fields
+        .fixed_value("priority", PER_MESSAGE)
         .and_then(|node| values::integer(node, 0..=u8::MAX, fields.diagnostics));
     let dmq_eligible = fields.boolean("dmqEligible");
     if dmq_eligible == Some(false) {
@@ -51,7 +54,7 @@ pub(crate) fn operation(fields: &mut Fields) -> OperationBinding {
 }
 
 fn time_to_live(fields: &mut Fields) -> Option<Duration> {
-    let node = fixed_value(fields, "timeToLive")?;
+    let node = fields.fixed_value("timeToLive", PER_MESSAGE)?;
     let time = Duration::from_millis(values::integer(node, 0..=u64::MAX, fields.diagnostics)?);
     if time > MAX_TIME_TO_LIVE {
         let message = "`timeToLive` is not applied: AMQP carries at most 49 days";
@@ -60,22 +63,6 @@ fn time_to_live(fields: &mut Fields) -> Option<Duration> {
         return None;
     }
     Some(time)
-}
-
-/// The value of a field that may also be a schema, if that settles on one.
-fn fixed_value<'a>(fields: &mut Fields<'a, '_>, key: &'static str) -> Option<Node<'a>> {
-    let node = fields.node(key)?;
-    if !node.is_object() {
-        return Some(node);
-    }
-    let only_choice = || node.get("enum").filter(|all| all.items().len() == 1)?.items().next();
-    let value = node.get("const").or_else(|| node.get("default")).or_else(only_choice);
-    if value.is_none() {
-        let message = format!("`{key}` is not applied: its schema has no `const` or `default`");
-        let warning = fields.diagnostics.warning(Code::NotApplied, node.span(), message);
-        warning.help("add one, or set the value on each message with `Properties`");
-    }
-    value
 }
 
 fn destination(fields: &mut Fields) -> Destination {
