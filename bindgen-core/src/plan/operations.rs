@@ -8,6 +8,7 @@ use super::routes::{NamedConstant, OperationRouting, Routing};
 use crate::diagnostics::Diagnostics;
 use crate::names::{Case, Request, Scope, unraw};
 use crate::options::Options;
+use crate::protocols::amqp;
 use crate::types::{Choice, Types};
 
 /// The methods that `App` and `Client` have whatever the document says.
@@ -86,8 +87,10 @@ pub(super) fn plan(
         let addressing = &routing.channels[operation.channel.0].addressing;
         let endpoint = addressing.endpoint(&unraw(&name), Some(operation.action), &own.routes);
         let endpoint = endpoint.reply(reply.as_ref().map(|_| {
+            let fixed = own.replies.as_ref().map(|fixed| &fixed.endpoint);
+            let fixed = fixed.filter(|fixed| fixed.address != amqp::DIRECT_REPLY_TO);
             Reply::new()
-                .endpoint(own.replies.as_ref().map(|fixed| Box::new(fixed.endpoint.clone())))
+                .endpoint(fixed.cloned().map(Box::new))
                 .location(operation.reply.as_ref().and_then(|reply| reply.location.clone()))
         }));
         OperationPlan {

@@ -5,6 +5,8 @@ mod dead_letters;
 mod describe;
 mod read;
 mod route;
+#[cfg(test)]
+mod tests;
 
 use std::collections::HashSet;
 

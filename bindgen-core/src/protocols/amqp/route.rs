@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use asyncapi_bindgen_model::Template;
 use asyncapi_bindgen_model::amqp::{
     Binding, ChannelBinding, ChannelKind, Exchange, ExchangeKind, MAX_NAME_BYTES, OperationBinding,
-    Route, is_reserved, topic_matches,
+    QueueFields, Route, is_reserved, topic_matches,
 };
 use asyncapi_bindgen_model::document::{Located, Operation, ParameterKind, Span};
 
@@ -106,9 +106,14 @@ impl<'a> Planner<'a, '_> {
     }
 
     /// A key that a binding gives apart from the address.
-    fn stated_key(&self) -> Option<&'a Template> {
+    fn written_key(&self) -> Option<&'a Template> {
         let own = own_binding(self.site).and_then(|binding| binding.value.routing_key.as_ref());
         own.or(self.channel.routing_key.as_ref())
+    }
+
+    /// The written key, unless consumers could not read the parameters from it.
+    fn stated_key(&self) -> Option<&'a Template> {
+        self.written_key().filter(|key| is_pattern(key) || has_parameters_of(self.site, key))
     }
 
     fn exchange(&mut self) -> Option<Exchange> {
@@ -124,7 +129,6 @@ impl<'a> Planner<'a, '_> {
     fn through(&mut self, exchange: Exchange) {
         let address = self.site.address;
         let is_named_after_it = *address == exchange.name;
-        let is_pattern = |key: &Template| key.as_str().split('.').any(|w| w == "*" || w == "#");
         let mut keys = match self.stated_key() {
             Some(key) if !is_pattern(key) || topic_matches(key.as_str(), address.as_str()) => {
                 vec![key.clone()]
@@ -159,8 +163,7 @@ impl<'a> Planner<'a, '_> {
         let is_queue = self.channel.kind == ChannelKind::Queue;
         let key = self.stated_key().filter(|_| !is_queue).unwrap_or(address);
         let name = queue_name(self.channel, self.site).unwrap_or(key);
-        let carries_parameters =
-            address.placeholders().all(|p| name.placeholders().any(|q| p == q));
+        let carries_parameters = has_parameters_of(self.site, name);
         self.route.routing_key = if is_queue && carries_parameters { name } else { key }.clone();
         if self.route.routing_key != *name && !self.cc().contains(name) {
             let why = match is_queue {
@@ -304,16 +307,20 @@ impl<'a> Planner<'a, '_> {
     }
 
     fn check_unused_fields(&mut self) {
+        if let (Some(key), None) = (self.written_key(), self.stated_key()) {
+            let message =
+                format!("the key `{key}` is not applied: it lacks the address's parameters");
+            self.warn(Code::NotApplied, message, "remove it, or make it the address");
+        }
         let (exchange, queue) = (self.channel.exchange.as_ref(), self.channel.queue.as_ref());
         if let Some(name) = exchange.filter(|one| one.nameless).and_then(|one| one.name.as_ref()) {
             let message =
                 format!("`{name}` is read as the nameless exchange, so that name is not sent");
             self.warn(Code::NotApplied, message, "remove the name, or give another `type`");
         }
-        let is_keyed = |kind: &ExchangeKind| *kind != ExchangeKind::Direct;
         if let Some(kind) =
             exchange.filter(|one| one.name.is_none()).and_then(|one| one.kind.as_ref())
-            && is_keyed(kind)
+            && *kind != ExchangeKind::Direct
         {
             let message =
                 format!("the `{kind}` exchange has no `name`, so the nameless one is used");
@@ -331,12 +338,10 @@ impl<'a> Planner<'a, '_> {
                 "a binding cannot cross virtual hosts; use one",
             );
         }
-        let is_temporary = |one: &&_| {
-            let asyncapi_bindgen_model::amqp::QueueFields { durable, exclusive, arguments, .. } =
-                one;
-            arguments.is_empty() && (*exclusive == Some(true) || *durable != Some(true))
+        let is_temporary = |one: &QueueFields| {
+            one.arguments.is_empty() && (one.exclusive == Some(true) || one.durable != Some(true))
         };
-        if self.route.queue.is_none() && queue.is_some_and(|queue| !is_temporary(&queue)) {
+        if self.route.queue.is_none() && queue.is_some_and(|queue| !is_temporary(queue)) {
             let message = "the queue has no `name`, so each consumer gets a temporary one instead";
             self.warn(Code::NotApplied, message.to_owned(), "give it a `name`");
         }
@@ -345,4 +350,12 @@ impl<'a> Planner<'a, '_> {
 
 pub(super) fn is_parameter(site: &Site, name: &str) -> bool {
     site.address.placeholders().any(|placeholder| placeholder == name)
+}
+
+fn has_parameters_of(site: &Site, key: &Template) -> bool {
+    site.address.placeholders().all(|name| key.placeholders().any(|other| other == name))
+}
+
+fn is_pattern(key: &Template) -> bool {
+    key.as_str().split('.').any(|word| word == "*" || word == "#")
 }

@@ -7,7 +7,7 @@ pub(super) mod publication;
 
 use std::sync::Arc;
 
-use super::Link;
+use super::{Link, Mode};
 use crate::model::amqp::{MAX_NAME_BYTES, Route, Topology};
 use crate::model::{self, Action, Table, Value};
 use crate::{Error, ErrorKind, Result};
@@ -23,7 +23,7 @@ pub(super) fn route_of(link: &Link) -> Result<&Route> {
 }
 
 /// What one side declares: all that has a name by now, but no exclusive queue of the other side.
-pub(super) fn topology_of(links: &[Arc<Link>]) -> Result<Topology> {
+pub(super) fn topology_of(links: &[Arc<Link>], mode: Mode) -> Result<Topology> {
     let (mut routes, mut consumed) = (Vec::new(), Vec::new());
     for link in links {
         let route = route_of(link)?;
@@ -39,6 +39,11 @@ pub(super) fn topology_of(links: &[Arc<Link>]) -> Result<Topology> {
     topology.bindings.retain(|binding| {
         !theirs.iter().any(|queue| queue.name == binding.queue && queue.vhost == binding.vhost)
     });
+    if mode == Mode::Verify {
+        // These come and go with their consumers, so they may well be missing.
+        topology.exchanges.retain(|exchange| !exchange.auto_delete);
+        topology.queues.retain(|queue| !queue.auto_delete && !queue.exclusive);
+    }
     check_names(&topology)?;
     Ok(topology)
 }

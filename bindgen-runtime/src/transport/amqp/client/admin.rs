@@ -28,14 +28,6 @@ impl<'a> Resource<'a> {
         }
     }
 
-    /// Whether its consumer creates it, so that it may well be missing before then.
-    fn comes_and_goes(self) -> bool {
-        match self {
-            Self::Exchange(exchange) => exchange.auto_delete,
-            Self::Queue(queue) => queue.auto_delete || queue.exclusive,
-        }
-    }
-
     fn explain(self, error: &lapin::Error) -> Error {
         let (kind, name) = match self {
             Self::Exchange(exchange) => ("exchange", exchange.name.as_str()),
@@ -118,10 +110,6 @@ impl<'a> Admin<'a> {
     /// Creates nothing. AMQP cannot ask about bindings, so they are not checked.
     pub(super) async fn verify(&mut self, topology: &Topology) -> Result<()> {
         for resource in Resource::all_in(topology) {
-            // The check of flags below would race with its deletion, and might create it.
-            if resource.comes_and_goes() {
-                continue;
-            }
             self.send(resource, true).await.map_err(|error| resource.explain(&error))?;
             if resource.is_inferred() {
                 continue;

@@ -14,7 +14,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::admin::Admin;
 use super::deliveries::{Arrival, Deliveries, Reader, State};
-use super::errors::{NOT_FOUND, reply, translate};
+use super::errors::{NOT_FOUND, is_unreadable, reply, translate, unreadable};
 use super::host::{Closing, Host, Role};
 use super::ledger::{Ledger, Verdict};
 use super::wire::{read_properties, short};
@@ -25,7 +25,7 @@ use crate::sync::lock;
 use crate::transport::Source;
 use crate::transport::amqp::intake::Intake;
 use crate::transport::amqp::missing;
-use crate::{RawMessage, Result};
+use crate::{Error, RawMessage, Result};
 
 /// The longest that an acknowledgement waits for others to go out with.
 const MERGE_PAUSE: Duration = Duration::from_millis(2);
@@ -77,6 +77,14 @@ impl Task {
         lock(&self.deliveries.state)
     }
 
+    /// Gives the reader an error, in place of any that it has not read yet.
+    fn report(&self, error: Error) {
+        let mut state = self.state();
+        state.ready.retain(Result::is_ok);
+        state.ready.push_back(Err(error));
+        state.wake_reader();
+    }
+
     async fn run(mut self, mut session: Session, mut closing: Closing) {
         unless(closing.begins(), self.serve(&mut session)).await;
         self.end_session(&session).await;
@@ -93,6 +101,10 @@ impl Task {
                 },
                 Event::Lost(fault) => fault,
             };
+            if fault.as_ref().is_some_and(is_unreadable) {
+                self.report(unreadable());
+                began = Instant::now() + Backoff::RECONNECT.longest;
+            }
             let cause = fault.map_or("the broker cancelled it".into(), |fault| fault.to_string());
             tracing::warn!(queue = &*session.queue, cause, "lost the consumer");
             let deliveries = self.deliveries.clone();
@@ -275,10 +287,7 @@ impl Task {
             tracing::warn!(queue = %self.intake.queue.name, %error, "cannot consume yet");
             if failures == FAILURES_BEFORE_REPORTING {
                 in_motion.take();
-                let mut state = self.state();
-                state.ready.retain(Result::is_ok);
-                state.ready.push_back(Err(error));
-                state.wake_reader();
+                self.report(error);
             }
             sleep(Backoff::RECONNECT.after(failures)).await;
         }

@@ -70,6 +70,9 @@ impl Deliveries {
             return Err(self.too_late());
         }
         state.handed_out = state.handed_out.saturating_sub(1);
+        if state.reader_left {
+            state.wake_task();
+        }
         let Some(ledger) = state.ledger.as_mut().filter(|ledger| ledger.is_connected()) else {
             return Err(self.too_late());
         };
@@ -83,7 +86,7 @@ impl Deliveries {
         };
         let was_merging = ledger.has_merged_acks();
         let write = ledger.settle(tag, verdict);
-        if state.reader_left || ledger.is_clogged() || (ledger.has_merged_acks() && !was_merging) {
+        if ledger.is_clogged() || (ledger.has_merged_acks() && !was_merging) {
             state.wake_task();
         }
         if !state.ready.is_empty() {

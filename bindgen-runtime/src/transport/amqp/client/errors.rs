@@ -47,3 +47,14 @@ pub(super) fn translate(error: &lapin::Error, doing: &str) -> Error {
     };
     Error::new(kind, problem).caused_by(error.clone())
 }
+
+/// Whether lapin gave up the connection over a frame. Reconnecting only brings that frame again.
+pub(super) fn is_unreadable(error: &lapin::Error) -> bool {
+    matches!(error.kind(), lapin::ErrorKind::ParsingError(_))
+}
+
+pub(super) fn unreadable() -> Error {
+    let problem = "a queue on this connection holds a message that cannot be read, most likely \
+                   because a key or property is not UTF-8; remove it with another client";
+    Error::new(ErrorKind::Unsupported, problem)
+}

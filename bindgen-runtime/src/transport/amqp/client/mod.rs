@@ -149,7 +149,7 @@ impl Transport for Amqp {
 
     fn declare<'a>(&'a self, links: &'a [Arc<Link>], mode: Mode) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
-            for (vhost, topology) in by_vhost(topology_of(links)?) {
+            for (vhost, topology) in by_vhost(topology_of(links, mode)?) {
                 self.host(&vhost)?.establish(topology, mode).await?;
             }
             Ok(())

@@ -61,7 +61,6 @@ impl Host {
                 state.exchanges.insert(name.to_owned(), wanted.clone());
                 Ok(())
             }
-            None if wanted.auto_delete => Ok(()),
             None => Err(missing("exchange", name)),
         }
     }
@@ -91,7 +90,6 @@ impl Host {
                 state.queues.insert(name.to_owned(), Arc::new(declared));
                 Ok(())
             }
-            None if wanted.auto_delete || wanted.exclusive => Ok(()),
             None => Err(missing("queue", name)),
         }
     }

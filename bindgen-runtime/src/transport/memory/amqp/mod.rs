@@ -34,7 +34,7 @@ impl Router {
     }
 
     fn establish(&self, links: &[Arc<Link>], mode: Mode) -> Result<()> {
-        let topology = topology_of(links)?;
+        let topology = topology_of(links, mode)?;
         topology.exchanges.iter().try_for_each(|one| self.host(&one.vhost).exchange(one, mode))?;
         topology.queues.iter().try_for_each(|one| self.host(&one.vhost).queue(one, mode))?;
         if mode == Mode::Declare {
