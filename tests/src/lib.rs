@@ -15,6 +15,8 @@ macro_rules! pages {
 }
 
 pages! {
+    #[cfg(feature = "amqp")]
+    amqp: "docs/amqp.md",
     generated_api: "docs/generated-api.md",
     schemas: "docs/schemas.md",
     services: "docs/services.md",
