@@ -80,7 +80,6 @@ codes! {
     ImpliedResource = "implied-resource": "An exchange or a dead-letter queue is needed but not described; one is created if it is missing.",
     InstantExpiry = "instant-expiry": "`expiration: 0` drops a message unless a consumer is waiting for it.",
     RepairedRoute = "repaired-route": "A channel's key would miss its queue, so the queue is reached by `BCC`.",
-    SharedQueue = "shared-queue": "Operations on different channels consume one queue, so each gets the other's messages.",
 
     // SQS and SNS
     AwsName = "aws-name": "AWS refuses a queue's or topic's name; one made from an address gets `-` instead.",

@@ -180,8 +180,6 @@ fn channels_complete_each_other_and_conflicts_are_reported() {
     let other = "exchange: { name: e, type: direct }";
     let conflict = planned(&[("a", TOPIC, "send", ""), ("b", other, "send", "")]);
     assert_eq!(conflict.problems, ["conflicting-resource"]);
-    let shared = planned(&[("a", BOUND, "receive", ""), ("b", BOUND, "receive", "")]);
-    assert_eq!(shared.problems, ["shared-queue"]);
 }
 
 #[test]
