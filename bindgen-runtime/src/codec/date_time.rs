@@ -88,7 +88,11 @@ impl<Tz: TimeZone> From<chrono::DateTime<Tz>> for DateTime {
     fn from(time: chrono::DateTime<Tz>) -> Self {
         let mut instant = time.fixed_offset();
         // RFC 3339 cannot write the seconds of an offset, and rounding would move the instant.
-        if instant.offset().local_minus_utc() % 60 != 0 {
+        // chrono cannot write a local time beyond its own range.
+        let offset = *instant.offset();
+        if offset.local_minus_utc() % 60 != 0
+            || instant.naive_utc().checked_add_offset(offset).is_none()
+        {
             instant = instant.to_utc().fixed_offset();
         }
         Self::spelled(instant, &instant.to_rfc3339_opts(SecondsFormat::AutoSi, true))
