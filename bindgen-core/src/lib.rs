@@ -16,4 +16,4 @@ mod types;
 pub use diagnostics::{Diagnostic, Place, Severity};
 pub use options::Options;
 pub use pipeline::{Bindings, Outcome, compile, compile_text};
-pub use plan::{InspectedOperation, Inspection};
+pub use plan::{InspectedMessage, InspectedOperation, Inspection};

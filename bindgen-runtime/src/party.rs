@@ -76,7 +76,7 @@ impl Party {
     }
 
     fn open(&self, endpoint: &'static Endpoint) -> Arc<Port> {
-        let replies = reply_endpoint(endpoint).map(|reply| self.open(reply));
+        let replies = endpoint.reply_endpoint().map(|reply| self.open(reply));
         Arc::new(Port::new(self.broker_for(endpoint), endpoint, self.0.side, replies))
     }
 
@@ -96,7 +96,7 @@ impl Party {
     async fn establish(&self, endpoints: Vec<&'static Endpoint>, mode: Mode) -> Result<()> {
         let mut groups: Vec<(&Broker, Vec<Arc<Link>>)> = Vec::new();
         let mut passed_over = None;
-        for endpoint in with_replies(endpoints) {
+        for endpoint in endpoints.into_iter().flat_map(Endpoint::with_replies) {
             let broker = self.broker_for(endpoint);
             let link = self.port(endpoint).link().cloned();
             // A program may use only part of a document that has several protocols.
@@ -134,15 +134,12 @@ fn carries(broker: &Broker, endpoint: &Endpoint) -> bool {
     endpoint.routes.is_empty() || endpoint.routes.iter().any(|r| broker.transport.speaks(r))
 }
 
-fn reply_endpoint(endpoint: &'static Endpoint) -> Option<&'static Endpoint> {
-    endpoint.reply.as_ref()?.endpoint.as_deref()
-}
-
-fn with_replies(endpoints: Vec<&'static Endpoint>) -> Vec<&'static Endpoint> {
-    endpoints.into_iter().flat_map(|one| [Some(one), reply_endpoint(one)]).flatten().collect()
-}
-
 /// What `endpoints` need on their brokers, under the document's own names.
 pub fn topology(endpoints: Vec<&'static Endpoint>) -> Topology {
-    Topology::of(with_replies(endpoints).into_iter().flat_map(|endpoint| &endpoint.routes))
+    Topology::of(
+        endpoints
+            .into_iter()
+            .flat_map(Endpoint::with_replies)
+            .flat_map(|endpoint| &endpoint.routes),
+    )
 }

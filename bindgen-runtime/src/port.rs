@@ -112,6 +112,10 @@ fn link(broker: &Broker, endpoint: &'static Endpoint, side: Side) -> Result<Arc<
             return Err(Error::new(ErrorKind::Unsupported, problem));
         }
     };
-    broker.names.apply(&mut route, endpoint)?;
+    if let Some((open, name)) = broker.names.apply(&mut route, endpoint).pop_first() {
+        let problem =
+            format!("`{name}` needs a value for `{open}`; give one with `Names::placeholder`");
+        return Err(Error::new(ErrorKind::InvalidInput, problem));
+    }
     Ok(Arc::new(Link { endpoint, side, route }))
 }

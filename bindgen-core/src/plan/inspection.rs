@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use asyncapi_bindgen_model::document::{Document, Operation};
+use asyncapi_bindgen_model::schema::SchemaId;
 use asyncapi_bindgen_model::{Action, Endpoint, Resource};
 use serde_json::{Value as Json, json};
 
@@ -19,6 +20,8 @@ pub struct Inspection {
     pub title: Option<String>,
     /// The operations, in the document's order.
     pub operations: Vec<InspectedOperation>,
+    /// The messages, in the document's order.
+    pub messages: Vec<InspectedMessage>,
     /// The endpoints of the channels that have bindings and no operation.
     pub idle_channels: Vec<Endpoint>,
     /// The names of the queues.
@@ -45,13 +48,37 @@ pub struct InspectedOperation {
     pub address: Option<String>,
     /// The Rust names of the messages that the document gives it.
     pub messages: Vec<String>,
+    /// The fields of its `Params`, in the order of the endpoint's parameters.
+    pub parameter_fields: Vec<String>,
     /// Where the application sends or listens, in words, with names between backticks.
     pub route: String,
     /// What the runtime is told.
     pub endpoint: Endpoint,
 }
 
+/// The struct of one message of an [`Inspection`].
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct InspectedMessage {
+    /// Its name.
+    pub rust_name: String,
+    /// The schema of its payload, unless that is raw bytes.
+    pub payload: Option<SchemaId>,
+    /// Whether the payload is sent as plain text, not as JSON.
+    pub is_text: bool,
+    /// The schema of its field `headers`, if it has one.
+    pub headers: Option<SchemaId>,
+    /// Whether it has the field `key`.
+    pub has_key: bool,
+}
+
 impl Inspection {
+    /// Every endpoint whose resources `declare` creates.
+    pub fn endpoints(&self) -> impl Iterator<Item = &Endpoint> {
+        let used = self.operations.iter().map(|operation| &operation.endpoint);
+        used.chain(&self.idle_channels).flat_map(Endpoint::with_replies)
+    }
+
     /// The object that `inspect --json` prints.
     pub fn to_json(&self) -> Json {
         let operations = self.operations.iter().map(|operation| {
@@ -94,6 +121,9 @@ pub(super) fn of(
         action: operation.action,
         address: document.channels[operation.channel.0].address.as_ref().map(ToString::to_string),
         messages: operation.messages.iter().map(|id| unraw(types.message_name(*id))).collect(),
+        parameter_fields: (channels[operation.channel.0].parameters.iter())
+            .map(|parameter| parameter.field.to_string())
+            .collect(),
         route: match operation.action {
             Action::Send => plan.sends_to.clone(),
             Action::Receive => plan.receives_from.clone(),
@@ -104,6 +134,7 @@ pub(super) fn of(
     Inspection {
         title: document.title.clone(),
         operations: document.operations.iter().zip(operations).map(inspected).collect(),
+        messages: types.inspect_messages(),
         idle_channels: channels.iter().filter_map(|channel| channel.endpoint.clone()).collect(),
         queues: names(Resource::Queue),
         exchanges: names(Resource::Exchange),

@@ -24,6 +24,7 @@ use serde_json::Value as Json;
 use crate::diagnostics::Diagnostics;
 use crate::names::{self, Case, Request, Scope};
 use crate::options::Options;
+use crate::plan::InspectedMessage;
 use build::Builder;
 pub(crate) use choice::Choice;
 use graph::Graph;
@@ -105,5 +106,16 @@ impl Types {
     /// The message's struct in `messages`.
     pub(crate) fn message_name(&self, id: MessageId) -> &Ident {
         &self.messages[id.0].name
+    }
+
+    pub(crate) fn inspect_messages(&self) -> Vec<InspectedMessage> {
+        let inspected = |message: &PlannedMessage| InspectedMessage {
+            rust_name: message.name.to_string(),
+            payload: message.payload().map(|part| part.schema),
+            is_text: matches!(message.body, messages::Body::Text(_)),
+            headers: message.headers.map(|part| part.schema),
+            has_key: message.key.is_some(),
+        };
+        self.messages.iter().map(inspected).collect()
     }
 }

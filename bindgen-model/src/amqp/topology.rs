@@ -170,6 +170,14 @@ impl Topology {
         all
     }
 
+    /// Takes out the queues that `unwanted` chooses, and drops their bindings.
+    pub fn remove_queues(&mut self, unwanted: impl Fn(&Queue) -> bool) -> Vec<Queue> {
+        let removed: Vec<_> = self.queues.extract_if(.., |queue| unwanted(queue)).collect();
+        let gone: HashSet<_> = removed.iter().map(|queue| (&queue.vhost, &queue.name)).collect();
+        self.bindings.retain(|binding| !gone.contains(&(&binding.vhost, &binding.queue)));
+        removed
+    }
+
     /// Only what can be created as it stands, having no placeholder.
     #[must_use]
     pub fn without_placeholders(mut self) -> Self {

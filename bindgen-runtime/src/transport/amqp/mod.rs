@@ -34,11 +34,7 @@ pub(super) fn topology_of(links: &[Arc<Link>], mode: Mode) -> Result<Topology> {
     }
     let ours = Topology::of(consumed).queues;
     let mut topology = Topology::of(routes).without_placeholders();
-    let theirs: Vec<_> =
-        topology.queues.extract_if(.., |queue| queue.exclusive && !ours.contains(queue)).collect();
-    topology.bindings.retain(|binding| {
-        !theirs.iter().any(|queue| queue.name == binding.queue && queue.vhost == binding.vhost)
-    });
+    topology.remove_queues(|queue| queue.exclusive && !ours.contains(queue));
     if mode == Mode::Verify {
         // These come and go with their consumers, so they may well be missing.
         topology.exchanges.retain(|exchange| !exchange.auto_delete);

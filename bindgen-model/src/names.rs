@@ -2,12 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::{Endpoint, Resource, Route, Template};
-use crate::{Error, ErrorKind, Result};
+use crate::{Endpoint, Resource, Route, Template};
 
-/// Renames the document's queues, exchanges and topics at run time. See [`Broker::with_names`].
-///
-/// [`Broker::with_names`]: crate::Broker::with_names
+/// Renames the document's queues, exchanges and topics for one environment. Give it to
+/// `Broker::with_names`.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Names {
     prefix: String,
@@ -58,14 +56,17 @@ impl Names {
         self
     }
 
-    /// Renames the resources of `route`, which belongs to `endpoint`.
-    pub(crate) fn apply(&self, route: &mut Route, endpoint: &Endpoint) -> Result<()> {
+    /// Renames the resources of `route`, which belongs to `endpoint`. Gives each placeholder that
+    /// still needs a value, with the name that holds it.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn apply(&self, route: &mut Route, endpoint: &Endpoint) -> BTreeMap<String, Template> {
         let is_parameter = |name: &str| endpoint.parameters.iter().any(|p| p.name == name);
         // A name that the caller supplies whole is not the document's to prefix.
         let is_callers = |name: &Template| {
             *name == endpoint.address && endpoint.parameters.iter().any(|p| p.whole_address)
         };
-        let mut problem = None;
+        let mut unfilled = BTreeMap::new();
         route.rename(&mut |kind, name| {
             let renamed = match self.replacements.get(&(kind, name.to_string())) {
                 Some(actual) => actual.clone(),
@@ -76,12 +77,9 @@ impl Names {
                 let value = self.placeholders.get(placeholder)?;
                 (!is_parameter(placeholder)).then_some(value.as_str())
             });
-            if let Some(open) = name.placeholders().find(|placeholder| !is_parameter(placeholder)) {
-                problem = Some(format!(
-                    "`{name}` needs a value for `{open}`; give one with `Names::placeholder`"
-                ));
-            }
+            let open = name.placeholders().filter(|placeholder| !is_parameter(placeholder));
+            unfilled.extend(open.map(|placeholder| (placeholder.to_owned(), name.clone())));
         });
-        problem.map_or(Ok(()), |problem| Err(Error::new(ErrorKind::InvalidInput, problem)))
+        unfilled
     }
 }
