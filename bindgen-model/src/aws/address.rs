@@ -61,12 +61,16 @@ impl<'a> Address<'a> {
     /// Why it cannot stand for a `kind`, if it cannot. Placeholders pass for one letter.
     pub fn fault(&self, kind: Resource) -> Option<String> {
         let (noun, longest) = if kind == Resource::Topic { ("topic", 256) } else { ("queue", 80) };
-        let name = Template::from(self.name).fill_known(|_| Some("x"));
+        let filled = |text| Template::from(text).fill_known(|_| Some("x"));
+        let is_word = |text: &str| !text.is_empty() && text.chars().all(is_allowed);
+        let name = filled(self.name);
         let stem = name.as_str().strip_suffix(FIFO_SUFFIX).unwrap_or(name.as_str());
         if self.kind.is_some_and(|own| own != kind) {
             Some(format!("it is not the address of a {noun}"))
-        } else if stem.is_empty() || name.as_str().len() > longest || !stem.chars().all(is_allowed)
-        {
+        } else if self.region.is_some_and(|region| !is_word(filled(region).as_str())) {
+            // It becomes part of a host name, and a reply address comes from outside.
+            Some("its region has other characters than letters, digits and `-`".to_owned())
+        } else if name.as_str().len() > longest || !is_word(stem) {
             Some(format!("a {noun}'s name has 1 to {longest} letters, digits, `-` and `_`"))
         } else {
             None
@@ -161,6 +165,8 @@ mod tests {
         let fault = |text: &str| Address::parse(text).fault(Resource::Queue);
         assert_eq!(fault("a_B-{x.y}.fifo"), None);
         assert_eq!(fault(&"a".repeat(80)), None);
+        assert_eq!(fault("arn:aws:sqs:{region}:1:q"), None);
+        assert!(fault("arn:aws:sqs:a.example/:1:q").unwrap().contains("region"));
         for text in ["", ".fifo", "a.b", "arn:aws:sns:r:1:t", &format!("{}.fifo", "a".repeat(76))] {
             assert!(fault(text).is_some(), "{text}");
         }

@@ -38,7 +38,7 @@ pub(crate) fn name(fields: &mut Fields, kind: Resource, fifo: Option<bool>) -> T
 }
 
 /// Only a warning, since the program can give the resource another name.
-pub(super) fn check_name(
+pub(crate) fn check_name(
     name: &Template,
     kind: Resource,
     span: Span,

@@ -2,13 +2,13 @@
 
 mod filter;
 
-use asyncapi_bindgen_model::Resource;
 use asyncapi_bindgen_model::sns::{
     BackoffFunction, ChannelBinding, DeliveryPolicy, EndpointKind, OperationBinding, Subscription,
     Topic,
 };
+use asyncapi_bindgen_model::{Resource, Template};
 
-use super::aws::fields::{identifier, name, policy, seconds, tags};
+use super::aws::fields::{check_name, identifier, name, policy, seconds, tags};
 use crate::diagnostics::Code;
 use crate::read::Fields;
 
@@ -37,9 +37,13 @@ fn ordering(fields: &mut Fields) -> (Option<bool>, Option<bool>) {
 pub(super) fn operation(fields: &mut Fields) -> OperationBinding {
     fields.hint("name", "write `topic: { name: ... }`, or move it to the channel");
     fields.hint("ordering", "move it to the channel");
+    let name = identifier(fields, "topic");
+    if let Some(name) = &name {
+        check_name(name, Resource::Topic, fields.span_of("topic"), fields.diagnostics);
+    }
     // The schema has no `policy` here, but the SQS binding's own example does.
     let mut topic = Topic::new()
-        .name(identifier(fields, "topic").unwrap_or_default())
+        .name(name.unwrap_or_default())
         .policy(policy(fields))
         .delivery_policy(fields.object("deliveryPolicy", delivery_policy));
     let consumers = fields.objects("consumers", |fields| {
@@ -95,7 +99,7 @@ fn consumer(fields: &mut Fields) -> Option<Subscription> {
     None
 }
 
-fn dead_letter_queue(fields: &mut Fields) -> Option<asyncapi_bindgen_model::Template> {
+fn dead_letter_queue(fields: &mut Fields) -> Option<Template> {
     fields.alias("deadLetterTargetArn", "deadLetterQueue");
     let reason =
         "SNS dead-letters only what it cannot deliver; a queue's own `redrivePolicy` counts";

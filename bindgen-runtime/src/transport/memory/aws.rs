@@ -325,3 +325,39 @@ impl Source for Addressed {
         self.source.poll_next(cx).map_ok(address)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn letter(deduplication_id: &str) -> Letter {
+        let mut letter = Letter::default();
+        letter.group_id = Some("g".to_owned());
+        letter.deduplication_id = Some(deduplication_id.to_owned());
+        letter
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_repeat_is_known_for_five_minutes() {
+        let mut account = Account::default();
+        let queue = account.queue("q.fifo");
+        for (pause, expected) in [(0, 1), (299, 1), (1, 2)] {
+            tokio::time::sleep(Duration::from_secs(pause)).await;
+            queue.push(&letter("d"), "id");
+            assert_eq!(queue.messages.len(), expected);
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_message_past_its_retention_is_no_dead_letter() {
+        let mut account = Account::default();
+        let queue = (sqs::Queue::new().name("q").message_retention_period(Duration::from_secs(60)))
+            .redrive_policy(sqs::RedrivePolicy::new().dead_letter_queue("dead"));
+        account.define(&queue);
+        account.queue("q").push(&letter("d"), "id");
+        for (pause, expected) in [(59, [1, 0]), (2, [0, 0])] {
+            tokio::time::sleep(Duration::from_secs(pause)).await;
+            assert_eq!(["q", "dead"].map(|name| account.queue(name).messages.len()), expected);
+        }
+    }
+}
