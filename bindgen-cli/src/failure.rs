@@ -1,28 +1,40 @@
 //! How a command fails.
 
+use std::fmt::Display;
 use std::io;
 use std::process::ExitCode;
 
 use crate::output;
 
 pub(crate) enum Failure {
-    /// The document has errors, which have been shown.
-    Document,
+    /// There are errors, which have been shown.
+    Reported,
     /// A flag has a value that cannot be used, which has been shown.
     Usage,
-    /// What could not be written, and why.
-    Write(String, io::Error),
 }
 
 impl Failure {
-    pub(crate) fn report(self) -> ExitCode {
+    /// Shows an error.
+    pub(crate) fn error(problem: impl Display, help: impl Display) -> Self {
+        output::problem("error", &problem.to_string(), &help.to_string());
+        Self::Reported
+    }
+
+    /// Shows an error in the call itself.
+    pub(crate) fn usage(problem: impl Display, help: impl Display) -> Self {
+        Self::error(problem, help);
+        Self::Usage
+    }
+
+    /// Shows that `doing`, such as "write api.rs", failed.
+    pub(crate) fn io(doing: impl Display, error: &io::Error) -> Self {
+        Self::error(format_args!("cannot {doing}: {error}"), "")
+    }
+
+    pub(crate) fn status(self) -> ExitCode {
         match self {
-            Self::Document => ExitCode::FAILURE,
+            Self::Reported => ExitCode::FAILURE,
             Self::Usage => ExitCode::from(2),
-            Self::Write(what, error) => {
-                output::note(&format!("error: cannot write {what}: {error}\n"));
-                ExitCode::FAILURE
-            }
         }
     }
 }

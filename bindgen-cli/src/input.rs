@@ -3,19 +3,38 @@
 use std::path::{Path, PathBuf};
 
 use asyncapi_bindgen_core::{Bindings, Options, Outcome, compile};
-use clap::Args;
+use clap::{Args, ValueHint};
 
 use crate::failure::Failure;
 use crate::output;
 
+const HEADING: &str = "Generator options";
+
+/// The code of the warnings about what a command's result lacks.
+const INCOMPLETE: &str = "incomplete-output";
+
 #[derive(Args)]
 pub(crate) struct Input {
     /// The AsyncAPI document, in YAML or JSON
-    #[arg(value_name = "DOC")]
+    #[arg(value_name = "DOC", value_hint = ValueHint::FilePath)]
     pub(crate) document: PathBuf,
+    #[command(flatten)]
+    pub(crate) settings: Settings,
+    /// Generate types and constants, but no producers or consumers
+    #[arg(long, help_heading = HEADING)]
+    types_only: bool,
+    /// The Rust path by which generated code reaches the runtime
+    #[arg(long, value_name = "PATH", help_heading = HEADING)]
+    runtime_path: Option<String>,
+}
+
+// The options that also suit a crate that `new` writes.
+#[derive(Args, Clone)]
+#[command(next_help_heading = HEADING)]
+pub(crate) struct Settings {
     /// Read references that start with URL from the folder DIR
     #[arg(long, value_name = "URL=DIR", value_parser = pair)]
-    map: Vec<(String, String)>,
+    pub(crate) map: Vec<(String, String)>,
     /// Choose the Rust name for one of the document's names
     #[arg(long, value_name = "NAME=RUST_NAME", value_parser = pair)]
     rename: Vec<(String, String)>,
@@ -27,7 +46,7 @@ pub(crate) struct Input {
     deny_warnings: bool,
     /// Check payloads against their schemas on send and on receive
     #[arg(long)]
-    validate: bool,
+    pub(crate) validate: bool,
     /// Add a derive to the types generated from schemas
     #[arg(long, value_name = "PATH", value_delimiter = ',')]
     derive: Vec<String>,
@@ -37,46 +56,89 @@ pub(crate) struct Input {
     /// Use your type for a format
     #[arg(long, value_name = "FORMAT=TYPE", value_parser = pair)]
     format_type: Vec<(String, String)>,
-    /// Generate types and constants, but no producers or consumers
-    #[arg(long)]
-    types_only: bool,
-    /// The Rust path by which generated code reaches the runtime
-    #[arg(long, value_name = "PATH")]
-    runtime_path: Option<String>,
 }
 
 /// Splits at the last `=`, since a URL or an address may hold one.
-fn pair(text: &str) -> Result<(String, String), &'static str> {
+pub(crate) fn pair(text: &str) -> Result<(String, String), &'static str> {
     let (key, value) = text.rsplit_once('=').ok_or("expected two parts with `=` between them")?;
     Ok((key.to_owned(), value.to_owned()))
 }
 
-impl Input {
-    fn options(&self) -> Options {
-        let mut options = Options::new()
-            .deny_warnings(self.deny_warnings)
-            .validate(self.validate)
-            .types_only(self.types_only);
+/// Something that a command's result lacks.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Gap {
+    pub(crate) message: String,
+    pub(crate) help: &'static str,
+}
+
+impl Settings {
+    pub(crate) fn options(&self) -> Options {
+        let mut options = Options::new().deny_warnings(self.deny_warnings).validate(self.validate);
         options = self.map.iter().fold(options, |o, (url, folder)| o.map(url, folder));
         options = self.rename.iter().fold(options, |o, (from, to)| o.rename(from, to));
         options = self.schema_type.iter().fold(options, |o, (name, ty)| o.schema_type(name, ty));
         options = self.format_type.iter().fold(options, |o, (name, ty)| o.format_type(name, ty));
-        options = self.allow.iter().fold(options, Options::allow);
         options = self.derive.iter().fold(options, Options::derive);
-        self.runtime_path.iter().fold(options, Options::runtime_path)
+        self.allow.iter().filter(|code| *code != INCOMPLETE).fold(options, Options::allow)
     }
 
+    /// The words of a command line that gives these settings.
+    pub(crate) fn arguments(&self) -> Vec<String> {
+        let mut words = Vec::new();
+        for (flag, pairs) in [
+            ("--map", &self.map),
+            ("--rename", &self.rename),
+            ("--schema-type", &self.schema_type),
+            ("--format-type", &self.format_type),
+        ] {
+            words.extend(pairs.iter().map(|(key, value)| format!("{flag}={key}={value}")));
+        }
+        for (flag, values) in [("--allow", &self.allow), ("--derive", &self.derive)] {
+            words.extend(values.iter().map(|value| format!("{flag}={value}")));
+        }
+        for (flag, is_set) in
+            [("--deny-warnings", self.deny_warnings), ("--validate", self.validate)]
+        {
+            words.extend(is_set.then(|| flag.to_owned()));
+        }
+        words
+    }
+
+    /// Shows `gaps` as warnings, which `--allow` and `--deny-warnings` apply to.
+    pub(crate) fn warn(&self, gaps: impl IntoIterator<Item = Gap>) -> Result<(), Failure> {
+        let is_allowed = self.allow.iter().any(|code| code == INCOMPLETE);
+        let severity = if self.deny_warnings { "error" } else { "warning" };
+        let mut denied = false;
+        for gap in gaps.into_iter().filter(|_| !is_allowed) {
+            output::problem(&format!("{severity}[{INCOMPLETE}]"), &gap.message, gap.help);
+            denied = self.deny_warnings;
+        }
+        if denied { Err(Failure::Reported) } else { Ok(()) }
+    }
+}
+
+impl Input {
     /// Runs the generator, and shows nothing.
     pub(crate) fn compile(&self) -> Outcome {
-        compile(Path::new(""), &self.document, &self.options())
+        let options = self.settings.options().types_only(self.types_only);
+        let options = self.runtime_path.iter().fold(options, Options::runtime_path);
+        compile(Path::new(""), &self.document, &options)
     }
 
     /// Runs the generator and shows its diagnostics.
     pub(crate) fn bindings(&self) -> Result<Bindings, Failure> {
-        let outcome = self.compile();
-        let report: String = outcome.diagnostics().iter().map(|d| format!("{d}\n\n")).collect();
-        output::note(&report);
-        let misused = outcome.diagnostics().iter().any(|problem| problem.code == "invalid-option");
-        outcome.into_bindings().ok_or(if misused { Failure::Usage } else { Failure::Document })
+        reported(self.compile())
     }
+}
+
+/// Shows the diagnostics, and gives the bindings.
+pub(crate) fn reported(outcome: Outcome) -> Result<Bindings, Failure> {
+    outcome.diagnostics().iter().for_each(|problem| output::report(&problem.to_string()));
+    verdict(outcome)
+}
+
+/// The bindings of an outcome whose diagnostics have been shown.
+pub(crate) fn verdict(outcome: Outcome) -> Result<Bindings, Failure> {
+    let misused = outcome.diagnostics().iter().any(|problem| problem.code == "invalid-option");
+    outcome.into_bindings().ok_or(if misused { Failure::Usage } else { Failure::Reported })
 }

@@ -1,8 +1,12 @@
 //! One file for each command.
 
 mod check;
+mod completions;
+mod diagram;
+mod export;
 mod generate;
 mod inspect;
+mod new;
 
 use clap::Subcommand;
 
@@ -16,6 +20,14 @@ pub(crate) enum Command {
     Check(check::Check),
     /// List the document's operations and the broker's resources
     Inspect(inspect::Inspect),
+    /// Write a client crate, or bring one up to date
+    New(new::New),
+    /// Print the topology as infrastructure code
+    Export(export::Export),
+    /// Print the topology as a Mermaid flowchart
+    Diagram(diagram::Diagram),
+    /// Print a shell's completion script
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -24,6 +36,10 @@ impl Command {
             Self::Generate(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Inspect(command) => command.run(),
+            Self::New(command) => command.run(),
+            Self::Export(command) => command.run(),
+            Self::Diagram(command) => command.run(),
+            Self::Completions(command) => command.run(),
         }
     }
 }

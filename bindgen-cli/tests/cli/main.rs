@@ -1,9 +1,11 @@
 //! The program, and the macro and `build.rs` beside it, as their users run them.
 
 mod commands;
+mod new;
+mod topology;
 mod user_crate;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
 /// One channel whose payload is in `order.yaml`.
@@ -36,4 +38,12 @@ fn program(folder: &Path, arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_asyncapi-bindgen"));
     command.current_dir(folder).args(arguments.split_whitespace());
     command
+}
+
+fn workspace() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+}
+
+fn documents() -> PathBuf {
+    workspace().join("bindgen-cli/tests/cli/documents")
 }

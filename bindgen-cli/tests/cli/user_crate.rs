@@ -5,21 +5,21 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::{API, ORDER, Ran, program, ran};
+use crate::{API, ORDER, Ran, program, ran, workspace};
 
 const BY_MACRO: &str = r#"pub mod api { asyncapi_bindgen::asyncapi_bindings!("api.yaml"); }"#;
 const BY_BUILD_SCRIPT: &str = r#"pub mod api { asyncapi_bindgen::include_bindings!("api"); }"#;
 const GENERATE: &str = r#"asyncapi_bindgen_build::generate("api.yaml")?;"#;
 
-struct UserCrate(PathBuf);
+pub(crate) struct UserCrate(pub(crate) PathBuf);
 
-fn scratch() -> PathBuf {
+pub(crate) fn scratch() -> PathBuf {
     Path::new(env!("CARGO_TARGET_TMPDIR")).join("user crates")
 }
 
 impl UserCrate {
     fn new(name: &str, edition: &str, library: &str) -> Self {
-        let workspace = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+        let workspace = workspace();
         let this = Self(scratch().join(name));
         if this.0.exists() {
             fs::remove_dir_all(&this.0).unwrap();
@@ -51,7 +51,7 @@ impl UserCrate {
         self.write("build.rs", &format!("{main} {{ {body} Ok(()) }}"));
     }
 
-    fn cargo(&self, command: &str) -> Ran {
+    pub(crate) fn cargo(&self, command: &str) -> Ran {
         let mut cargo = Command::new(env!("CARGO"));
         cargo.current_dir(&self.0).args(["--offline", "--color=never"]).args(command.split(' '));
         // Flags meant for the workspace would turn the warnings under test into errors.
@@ -62,7 +62,7 @@ impl UserCrate {
     }
 
     #[track_caller]
-    fn passes(&self, command: &str) -> String {
+    pub(crate) fn passes(&self, command: &str) -> String {
         let result = self.cargo(command);
         assert_eq!(result.status, Some(0), "{}", result.stderr);
         result.stderr

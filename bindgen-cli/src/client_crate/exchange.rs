@@ -1,0 +1,197 @@
+//! The message that the crate's test and example send.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use asyncapi_bindgen_core::{InspectedMessage, InspectedOperation, Inspection};
+use asyncapi_bindgen_model::document::{Document, Operation, ParameterKind};
+use asyncapi_bindgen_model::schema::Kinds;
+use asyncapi_bindgen_model::{
+    Action, Endpoint, Feed, Location, Names, Parameter, Route, Value, aws, solace,
+};
+use serde_json::Value as Json;
+
+use super::sample::{self, WORD};
+use super::trial::Trials;
+use crate::failure::Failure;
+
+/// Each trial declares the whole topology, so a large document is not tried through.
+const MOST_OPERATIONS_TRIED: usize = 40;
+
+/// One message on one operation, which is known to arrive in memory.
+pub(super) struct Exchange<'a> {
+    pub(super) operation: &'a InspectedOperation,
+    /// `None` for raw bytes.
+    pub(super) message: Option<&'a InspectedMessage>,
+    pub(super) payload: String,
+    /// The value of the message's field `headers`.
+    pub(super) headers: Option<Json>,
+    /// The kind and text of each parameter.
+    pub(super) parameters: Vec<(ParameterKind, String)>,
+    /// Whether it goes to a FIFO queue or topic.
+    pub(super) needs_group: bool,
+    /// Headers that the broker routes by.
+    pub(super) routing_headers: BTreeMap<String, String>,
+}
+
+/// The placeholders that a broker needs `Names` for.
+pub(super) fn placeholders(inspection: &Inspection) -> BTreeSet<String> {
+    let of_endpoint = |endpoint: &Endpoint| -> Vec<String> {
+        let open = |route: &Route| Names::new().apply(&mut route.clone(), endpoint).into_keys();
+        endpoint.routes.iter().flat_map(open).collect()
+    };
+    inspection.endpoints().flat_map(of_endpoint).collect()
+}
+
+/// The plainest exchange that works, with `Client` as the sender if it can be.
+pub(super) fn choose<'a>(
+    document: &Document,
+    inspection: &'a Inspection,
+) -> Result<Option<Exchange<'a>>, Failure> {
+    // Operations that share a source have their messages sorted by rules that a trial leaves out.
+    let source = |one: &'a InspectedOperation| match one.endpoint.routes.first().map(Route::feed) {
+        Some(Feed::Queue(queue)) => (one.action, queue),
+        _ => (one.action, &one.endpoint.address),
+    };
+    let mut readers = HashMap::new();
+    inspection.operations.iter().for_each(|one| *readers.entry(source(one)).or_insert(0) += 1);
+    let mut operations: Vec<_> = document.operations.iter().zip(&inspection.operations).collect();
+    operations.sort_by_key(|(_, one)| {
+        let is_shared = readers[&source(one)] > 1;
+        (one.messages.is_empty(), is_shared, one.messages.len() > 1, one.action == Action::Send)
+    });
+
+    let trials = Trials::new(inspection)?;
+    for (operation, inspected) in operations.into_iter().take(MOST_OPERATIONS_TRIED) {
+        let messages = operation.messages.iter().map(|id| Some(&inspection.messages[id.0]));
+        let mut messages = messages.chain(operation.messages.is_empty().then_some(None));
+        let Some(mut exchange) =
+            messages.find_map(|one| Exchange::of(document, operation, inspected, one))
+        else {
+            continue;
+        };
+        if trials.arrives(&exchange) {
+            return Ok(Some(exchange));
+        }
+        exchange.aim();
+        if trials.arrives(&exchange) {
+            return Ok(Some(exchange));
+        }
+    }
+    Ok(None)
+}
+
+impl<'a> Exchange<'a> {
+    fn of(
+        document: &Document,
+        operation: &Operation,
+        inspected: &'a InspectedOperation,
+        message: Option<&'a InspectedMessage>,
+    ) -> Option<Self> {
+        let is_text = message.is_some_and(|message| message.is_text);
+        let scalars = Kinds::STRING | Kinds::NUMBER | Kinds::BOOLEAN;
+        let sample = |schema: Option<_>, within| match schema {
+            Some(id) => sample::of(&document.schemas, id, within).map(Some),
+            None => Some(None),
+        };
+        let payload = sample(
+            message.and_then(|one| one.payload),
+            if is_text { scalars } else { Kinds::ANY },
+        )?;
+        let headers = sample(message.and_then(|one| one.headers), Kinds::OBJECT)?;
+
+        let declared = &document.channels[operation.channel.0].parameters;
+        let parameter = |wanted: &Parameter| {
+            let found = declared.iter().find(|one| one.name == wanted.name);
+            let kind = found.map(|one| one.kind.clone()).unwrap_or_default();
+            // A parameter must agree with the place where the message repeats it.
+            let repeated = wanted.location.as_ref().and_then(|location| match location {
+                Location::Header(pointer) => headers.as_ref()?.pointer(pointer),
+                Location::Payload(pointer) => payload.as_ref()?.pointer(pointer),
+            });
+            let text = match (repeated, &kind) {
+                (Some(value), _) => Value::from(value.clone()).to_text().into_owned(),
+                (None, ParameterKind::Text) => WORD.to_owned(),
+                (None, ParameterKind::Integer | ParameterKind::Number) => "1".to_owned(),
+                (None, ParameterKind::Boolean) => "true".to_owned(),
+                (None, ParameterKind::OneOf(values)) => values.first()?.clone(),
+            };
+            takes(&kind, &text).then_some((kind, text))
+        };
+        let parameters =
+            inspected.endpoint.parameters.iter().map(parameter).collect::<Option<_>>()?;
+        let payload = match payload {
+            Some(Json::String(text)) if is_text => text,
+            Some(json) => json.to_string(),
+            None => WORD.to_owned(),
+        };
+        let needs_group = inspected.endpoint.routes.first().is_some_and(|route| match route {
+            Route::Aws(route) => {
+                route.destination().is_some_and(|(_, name)| aws::is_fifo(name.as_str()))
+            }
+            _ => false,
+        });
+        let routing_headers = BTreeMap::new();
+        Some(Self {
+            operation: inspected,
+            message,
+            payload,
+            headers,
+            parameters,
+            needs_group,
+            routing_headers,
+        })
+    }
+
+    /// Takes headers and parameters from what the receiver subscribes to.
+    fn aim(&mut self) {
+        let endpoint = &self.operation.endpoint;
+        let mut address = None;
+        let mut wanted = Vec::new();
+        match endpoint.routes.first() {
+            Some(Route::Amqp(route)) => {
+                let bindings = &route.bindings;
+                wanted.extend(bindings.iter().take(1).flat_map(|binding| &binding.arguments));
+                address = bindings.first().map(|binding| binding.key.pattern('.', "*"));
+            }
+            Some(Route::Aws(route)) => {
+                let filters = route.related.subscriptions.iter().chain(&route.subscription);
+                wanted
+                    .extend(filters.flat_map(|one| &one.filter_policy).flat_map(|one| &one.rules));
+            }
+            Some(Route::Solace(route)) => {
+                let queued = route.consumed_queues().flat_map(|used| &used.queue.subscriptions);
+                let published = solace::pattern(&route.topic);
+                let mut all = queued.chain(&route.subscriptions).map(solace::pattern);
+                address = all.find_map(|one| solace::intersection(&one, &published));
+            }
+            _ => {}
+        }
+        for (name, value) in wanted.into_iter().filter(|(name, _)| *name != "x-match") {
+            let first = if let Value::List(values) = value { values.first() } else { Some(value) };
+            if let Some(text) = first.and_then(Value::as_str) {
+                self.routing_headers.entry(name.clone()).or_insert_with(|| text.to_owned());
+            }
+        }
+        let address = address.unwrap_or_default();
+        let separator = endpoint.routes.first().and_then(|route| route.syntax().separator);
+        for (name, value) in endpoint.address.captures(&address, separator).unwrap_or_default() {
+            let mut parameters = endpoint.parameters.iter().zip(&mut self.parameters);
+            if let Some((_, (kind, text))) = parameters.find(|(one, _)| one.name == name)
+                && !value.contains(['*', '#', '>'])
+                && takes(kind, value)
+            {
+                value.clone_into(text);
+            }
+        }
+    }
+}
+
+fn takes(kind: &ParameterKind, text: &str) -> bool {
+    match kind {
+        ParameterKind::Text => true,
+        ParameterKind::Integer => text.parse::<i64>().is_ok(),
+        ParameterKind::Number => text.parse::<f64>().is_ok(),
+        ParameterKind::Boolean => text.parse::<bool>().is_ok(),
+        ParameterKind::OneOf(values) => values.iter().any(|value| value == text),
+    }
+}

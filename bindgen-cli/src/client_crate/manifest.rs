@@ -1,0 +1,137 @@
+//! The crate's `Cargo.toml`.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::Path;
+
+use asyncapi_bindgen_core::Inspection;
+use asyncapi_bindgen_model::document::Document;
+use asyncapi_bindgen_model::{Protocol, Route};
+use serde_json::Value as Json;
+
+use super::Runtime;
+use super::folder::portable;
+use crate::failure::Failure;
+use crate::output::visible;
+
+/// The crates that the package itself uses, or that every program has.
+const TAKEN_NAMES: [&str; 7] =
+    ["alloc", "asyncapi_bindgen", "core", "proc_macro", "std", "test", "tokio"];
+
+const ENCRYPTED_SCHEMES: [&str; 4] = ["amqps://", "kafkas://", "mqtts://", "solaces://"];
+
+/// The name that was `given`, else one after the folder `home`.
+pub(crate) fn package_name(given: Option<&str>, home: &Path) -> Result<String, Failure> {
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
+    let is_usable = |name: &str| {
+        let library = name.replace('-', "_");
+        name.starts_with(|c: char| c.is_ascii_alphabetic())
+            && name.chars().all(is_allowed)
+            && syn::parse_str::<syn::Ident>(&library).is_ok()
+            && library != "gen"
+            && !TAKEN_NAMES.contains(&library.as_str())
+    };
+    match given {
+        Some(name) if is_usable(name) => Ok(name.to_owned()),
+        Some(name) => Err(Failure::usage(
+            format_args!("a client crate cannot be called `{name}`"),
+            "use letters, digits and `-`, and no keyword or name of a crate that it needs",
+        )),
+        None => {
+            let folder = home.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+            let words = folder.split(|c| !is_allowed(c)).map(|word| word.trim_matches(['-', '_']));
+            let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
+            let name = words.join("-");
+            Ok(if is_usable(&name) { name } else { [&["api"], &words[..]].concat().join("-") })
+        }
+    }
+}
+
+/// The runtime's features that the document's servers and routes need.
+pub(super) fn features(
+    document: &Document,
+    inspection: &Inspection,
+    validate: bool,
+) -> BTreeSet<String> {
+    let mut features = BTreeSet::new();
+    let of_routes = inspection.endpoints().flat_map(|one| &one.routes).filter_map(protocol_of);
+    let of_servers = document.servers.iter().map(|(server, _)| server.protocol.clone());
+    let protocols = of_routes.chain(of_servers).filter(|one| !matches!(one, Protocol::Other(_)));
+    features.extend(protocols.map(|protocol| protocol.to_string()));
+    let is_encrypted = |url: &str| ENCRYPTED_SCHEMES.iter().any(|scheme| url.starts_with(scheme));
+    if document.servers.iter().any(|(server, _)| is_encrypted(server.url.as_str())) {
+        features.insert("tls".to_owned());
+    }
+    features.extend(validate.then(|| "validate".to_owned()));
+    features
+}
+
+fn protocol_of(route: &Route) -> Option<Protocol> {
+    Some(match route {
+        Route::Amqp(_) => Protocol::Amqp,
+        Route::Aws(aws) if aws.topic.is_none() && aws.related.subscriptions.is_empty() => {
+            Protocol::Sqs
+        }
+        Route::Aws(_) => Protocol::Sns,
+        Route::Solace(_) => Protocol::Solace,
+        Route::Kafka(_) => Protocol::Kafka,
+        Route::Mqtt(_) => Protocol::Mqtt,
+        Route::Nats(_) => Protocol::Nats,
+        _ => return None,
+    })
+}
+
+pub(super) fn write(
+    name: &str,
+    inspection: &Inspection,
+    runtime: &Runtime,
+    features: &BTreeSet<String>,
+    home: &Path,
+) -> String {
+    let api = inspection.title.as_deref().unwrap_or("an AsyncAPI document");
+    let description = quoted(&visible(&format!("Typed producers and consumers for {api}")));
+    let features = features.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(", ");
+    let (source, rust_version) = (runtime.source(), env!("CARGO_PKG_RUST_VERSION"));
+    let workspace = if is_stray(home) {
+        "\n# Remove this table to join the workspace around the crate.\n[workspace]\n"
+    } else {
+        ""
+    };
+    format!(
+        r#"[package]
+name = "{name}"
+description = {description}
+version = "0.1.0"
+edition = "2024"
+rust-version = "{rust_version}"
+
+[dependencies]
+asyncapi-bindgen = {{ {source}, default-features = false, features = [{features}] }}
+
+[dev-dependencies]
+tokio = {{ version = "1", features = ["macros", "rt", "test-util", "time"] }}
+{workspace}"#
+    )
+}
+
+/// Whether `home` is inside a workspace that does not list it, where Cargo would refuse to build.
+fn is_stray(home: &Path) -> bool {
+    let manifests = home.ancestors().skip(1).filter_map(|folder| {
+        let manifest = fs::read_to_string(folder.join("Cargo.toml")).ok()?;
+        Some((portable(home.strip_prefix(folder).ok()?), manifest))
+    });
+    let mut workspaces =
+        manifests.filter(|(_, text)| text.lines().any(|line| line.starts_with("[workspace")));
+    workspaces.next().is_some_and(|(path, manifest)| {
+        let covers = |member: &str| match member.strip_suffix('*') {
+            Some(start) => path.strip_prefix(start).is_some_and(|rest| !rest.contains('/')),
+            None => member == path,
+        };
+        !manifest.split('"').any(|text| covers(text.trim_start_matches("./")))
+    })
+}
+
+/// A TOML string, which has JSON's escapes.
+pub(super) fn quoted(text: &str) -> String {
+    Json::from(text).to_string()
+}
