@@ -18,6 +18,7 @@ pub(super) fn url() -> String {
 }
 
 pub(super) struct Rig {
+    #[cfg_attr(not(feature = "amqp"), allow(dead_code, reason = "only RabbitMQ tests need it"))]
     pub(super) broker: Broker,
     pub(super) app: Party,
     pub(super) client: Party,
