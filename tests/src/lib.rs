@@ -2,7 +2,7 @@
 
 /// The bindings that the manual's examples use.
 pub mod api {
-    asyncapi_bindgen::asyncapi_bindings!("../examples/orders.yaml");
+    asyncapi_bindgen::asyncapi_bindings!("orders.yaml");
 }
 
 macro_rules! pages {

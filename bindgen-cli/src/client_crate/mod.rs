@@ -98,11 +98,13 @@ pub(crate) fn scaffold(
 ) -> Result<(Vec<File>, Option<Gap>), Failure> {
     let (document, inspection) = (bindings.document(), bindings.inspection());
     let exchange = exchange::choose(document, &inspection)?;
+    let reason = match inspection.operations.len() {
+        0 => "the document has no operations",
+        _ => "no sample message arrives by any operation",
+    };
     let gap = exchange.is_none().then(|| Gap {
-        message:
-            "no sample message arrives by any operation, so the test only declares the topology"
-                .to_owned(),
-        help: "add one of your own to tests/in_memory.rs",
+        message: format!("{reason}, so the test only declares the topology"),
+        help: "write a test of your own in tests/in_memory.rs",
     });
     let library = name.replace('-', "_");
     let (example, test) = programs::write(&library, &inspection, exchange.as_ref(), home)

@@ -1,7 +1,7 @@
 //! Places an order and bills it. Give a URL such as `amqp://127.0.0.1` to use RabbitMQ.
 
 mod api {
-    asyncapi_bindgen::asyncapi_bindings!("../orders.yaml");
+    asyncapi_bindgen::asyncapi_bindings!("orders.yaml");
 }
 
 use api::channels::order_events::{self, Params, Region};

@@ -2,4 +2,4 @@
 
 pub use asyncapi_bindgen::{Broker, Error, Result};
 
-asyncapi_bindgen::asyncapi_bindings!("../orders.yaml");
+asyncapi_bindgen::asyncapi_bindings!("orders.yaml");
