@@ -100,6 +100,13 @@ pub(crate) struct Arrival {
 }
 
 impl Envelope {
+    /// The envelope of a message that no broker delivered.
+    pub(crate) fn of(message: &impl Message) -> Result<Self> {
+        let raw = message.encode()?;
+        let arrival = Arrival { address: None, source: "".into(), raw, redelivered: false };
+        Ok(Self(Arc::new(Decoded { arrival, values: Values::default(), info: message.info() })))
+    }
+
     /// The headers and properties.
     pub fn properties(&self) -> &Properties {
         &self.0.arrival.raw.properties

@@ -1,7 +1,35 @@
 //! Typed producers and consumers from an AsyncAPI document.
+//!
+//! `asyncapi_bindings!("api.yaml")`, inside a module, generates the document's types and constants,
+//! an `App` for the application that it describes, and a `Client` for whoever talks to that. Each
+//! operation is a method of both, which gives a [`Producer`] on one side and a [`Subscription`] on
+//! the other. `App::serve` runs a generated `Handler` as a [`Service`].
+//!
+//! All of them work through a [`Broker`], whose URL chooses the transport:
+//!
+//! | URL | Feature |
+//! |---|---|
+//! | `memory://`, a broker inside the process | none |
+//! | `amqp://`, `amqps://` | `amqp`, and `tls` for the second |
+//! | `aws://` | `sqs`, `sns` |
+//! | `solace://`, `solaces://` | `solace` |
+//! | `kafka://`, `kafkas://` | `kafka` |
+//! | `mqtt://`, `mqtts://` | `mqtt` |
+//! | `nats://` | `nats` |
+//!
+//! The feature `validate` serves the option of that name, and `macro` is on by default.
+//!
+//! ```
+//! use asyncapi_bindgen::{Broker, Names};
+//!
+//! # #[tokio::main(flavor = "current_thread")] async fn main() -> asyncapi_bindgen::Result<()> {
+//! let broker = Broker::connect("memory://").await?.with_names(Names::new().prefix("test."));
+//! broker.close().await
+//! # }
+//! ```
 
-// Each transport uses only part of what they all share.
-#![allow(dead_code)]
+// Each transport uses only part of what they all share, so only a full build can tell what is dead.
+#![cfg_attr(not(all(feature = "amqp", feature = "sns", feature = "solace")), allow(dead_code))]
 
 mod backoff;
 mod broker;

@@ -5,6 +5,19 @@ pub mod api {
     asyncapi_bindgen::asyncapi_bindings!("orders.yaml");
 }
 
+/// Generated code as users have committed it, which must keep compiling.
+#[doc(hidden)]
+pub mod committed {
+    macro_rules! modules {
+        ($($name:ident)*) => {$(
+            pub mod $name {
+                include!(concat!("../../api/generated/", stringify!($name), ".rs"));
+            }
+        )*};
+    }
+    modules!(choices messages orders requests schemas);
+}
+
 macro_rules! pages {
     ($($(#[$needs:meta])* $name:ident: $path:literal,)*) => {$(
         #[cfg(doctest)]
@@ -18,6 +31,8 @@ pages! {
     #[cfg(feature = "amqp")]
     amqp: "docs/amqp.md",
     generated_api: "docs/generated-api.md",
+    getting_started: "docs/getting-started.md",
+    readme: "README.md",
     schemas: "docs/schemas.md",
     services: "docs/services.md",
     #[cfg(feature = "solace")]

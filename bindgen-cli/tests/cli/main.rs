@@ -2,6 +2,7 @@
 
 mod commands;
 mod new;
+mod snapshots;
 mod topology;
 mod user_crate;
 

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use crate::Envelope;
 use crate::error::BoxError;
+use crate::{Envelope, Message};
 
 /// A message for a handler. It is settled by what the handler returns.
 #[derive(Debug, Clone)]
@@ -17,6 +17,16 @@ pub struct Received<M, P = ()> {
     pub envelope: Envelope,
     /// Which attempt at this delivery this is, from 1.
     pub attempt: u32,
+}
+
+impl<M: Message, P> Received<M, P> {
+    /// A first attempt at `message`, for calling a handler in a test without a broker.
+    ///
+    /// # Errors
+    /// The message cannot be encoded.
+    pub fn new(message: M, params: P) -> crate::Result<Self> {
+        Ok(Self { envelope: Envelope::of(&message)?, message, params, attempt: 1 })
+    }
 }
 
 /// What a handler returns.

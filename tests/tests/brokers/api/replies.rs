@@ -19,9 +19,17 @@ impl reply_to::Handler for Ruler {
         &self,
         text: Received<reply_to::messages::Text>,
     ) -> HandlerResult<Option<reply_to::messages::Length>> {
-        assert_eq!(text.envelope.properties().reply_to.as_deref(), Some("results"));
         Ok(Some(i64::try_from(text.message.payload.len())?.into()))
     }
+}
+
+#[tokio::test]
+async fn a_handler_can_be_called_without_a_broker() {
+    use reply_to::Handler;
+
+    let received = Received::new("four".to_owned().into(), ()).unwrap();
+    assert_eq!(received.envelope.raw_message().payload, r#""four""#);
+    assert_eq!(Ruler.measure(received).await.unwrap().unwrap().payload, 4);
 }
 
 #[tokio::test(start_paused = true)]
@@ -29,6 +37,11 @@ async fn requesters_that_share_a_reply_queue_each_get_their_own_replies() {
     let broker = memory().await;
     let app = reply_to::App::new(&broker);
     app.declare().await.unwrap();
+    reply_to::Client::new(&broker).measure().send(String::new()).await.unwrap();
+    let sent = waiting(&mut app.measure().subscribe().await.unwrap()).await.unwrap();
+    assert_eq!(sent.envelope.properties().reply_to.as_deref(), Some("results"));
+    sent.ack().await.unwrap();
+
     let service = app.serve(Ruler).start().await.unwrap();
     let [one, other] = [(); 2].map(|()| reply_to::Client::new(&broker).measure());
     for length in 0..10 {
