@@ -136,6 +136,8 @@ pub struct Operation {
     pub channel: ChannelId,
     /// The messages that the document gives for it, without repeats.
     pub messages: Vec<MessageId>,
+    /// Those messages once for each entry that the document lists, since two may refer to one.
+    pub listed_messages: Vec<MessageId>,
     /// How it is answered.
     pub reply: Option<Reply>,
     /// Its bindings.
@@ -152,6 +154,7 @@ impl Operation {
             action,
             channel,
             messages: Vec::new(),
+            listed_messages: Vec::new(),
             reply: None,
             bindings: OperationBindings::default(),
             about: About::default(),

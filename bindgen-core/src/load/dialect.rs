@@ -6,8 +6,12 @@ use crate::diagnostics::{Code, Problem, Severity};
 /// `text` rewritten for a second attempt, with a warning if that lost anything.
 pub(super) fn rewritten(text: &str, file: u32) -> (String, Option<Problem>) {
     let mut rewritten = String::with_capacity(text.len());
+    let mut starts_block = false;
     for line in text.split_inclusive('\n') {
-        rewritten.push_str(&with_joined_surrogates(&without_idle_tabs(line)));
+        rewritten.push_str(&with_joined_surrogates(&without_idle_tabs(line, starts_block)));
+        if let Some(last) = line.split_whitespace().next_back() {
+            starts_block = matches!(last, "|" | "|-" | "|+" | ">" | ">-" | ">+");
+        }
     }
     // Text that went through the wrong code page is full of these.
     let garbled = |c: char| matches!(c, '\u{7F}'..='\u{9F}' | '\u{2028}' | '\u{2029}');
@@ -20,11 +24,13 @@ pub(super) fn rewritten(text: &str, file: u32) -> (String, Option<Problem>) {
     (rewritten.replace(garbled, "\u{FFFD}"), warning)
 }
 
-/// Tabs that indent nothing: on a blank line, before a comment, or after a list's dash.
-fn without_idle_tabs(line: &str) -> String {
+/// Tabs that indent nothing: on a blank line, before a comment, after a list's dash, or after the
+/// spaces on the first line of a block of text.
+fn without_idle_tabs(line: &str, starts_block: bool) -> String {
     let content = line.trim_start_matches([' ', '\t']);
     let indent = &line[..line.len() - content.len()];
-    if content.is_empty() || content.starts_with(['\n', '#']) {
+    let leads_text = starts_block && indent.starts_with(' ');
+    if leads_text || content.is_empty() || content.starts_with(['\n', '#']) {
         return indent.replace('\t', "") + content;
     }
     match content.strip_prefix("-\t") {

@@ -46,7 +46,7 @@ pub struct InspectedOperation {
     pub action: Action,
     /// Its channel's address, if the document gives one.
     pub address: Option<String>,
-    /// The Rust names of the messages that the document gives it.
+    /// The Rust names of the messages that the document gives it, one for each entry.
     pub messages: Vec<String>,
     /// The fields of its `Params`, in the order of the endpoint's parameters.
     pub parameter_fields: Vec<String>,
@@ -120,7 +120,11 @@ pub(super) fn of(
         rust_name: plan.name.to_string(),
         action: operation.action,
         address: document.channels[operation.channel.0].address.as_ref().map(ToString::to_string),
-        messages: operation.messages.iter().map(|id| unraw(types.message_name(*id))).collect(),
+        messages: operation
+            .listed_messages
+            .iter()
+            .map(|id| unraw(types.message_name(*id)))
+            .collect(),
         parameter_fields: (channels[operation.channel.0].parameters.iter())
             .map(|parameter| parameter.field.to_string())
             .collect(),

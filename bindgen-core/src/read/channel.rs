@@ -57,7 +57,7 @@ impl<'a> Reader<'a> {
         channel.parameters = parameters(channel.address.as_ref(), span, fields);
         channel.servers = self.servers_of(fields);
         channel.bindings = protocols::channel_bindings(bindings(fields), fields.diagnostics);
-        channel.messages = without_repeats(match self.major {
+        let listed = match self.major {
             Major::Two => {
                 fields.hint("address", "in 2.x a channel's key is its address");
                 fields.hint("message", "move it under `publish` or `subscribe`");
@@ -74,7 +74,9 @@ impl<'a> Reader<'a> {
                 });
                 read.collect()
             }
-        });
+        };
+        channel.messages = without_repeats(listed.clone());
+        self.listed_in_channel.insert(id.0, listed);
         channel
     }
 

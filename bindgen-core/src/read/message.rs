@@ -69,7 +69,7 @@ impl<'a> Reader<'a> {
                 pending.extend(members.map(|member| (member, Origin::Alternative(context))));
             }
         }
-        without_repeats(messages)
+        messages
     }
 
     /// Reads a message once, however often it is referred to.

@@ -35,6 +35,7 @@ pub(crate) fn read(root: Node, diagnostics: &mut Diagnostics) -> Option<Document
         server_names: HashMap::new(),
         channel_ids: HashMap::new(),
         channels_by_name: HashMap::new(),
+        listed_in_channel: HashMap::new(),
         message_ids: HashMap::new(),
         component_keys: HashMap::new(),
     };
@@ -54,6 +55,8 @@ struct Reader<'a> {
     channel_ids: HashMap<NodeId, ChannelId>,
     /// By key and by address.
     channels_by_name: HashMap<String, ChannelId>,
+    /// By a channel's index, its messages with their repeats.
+    listed_in_channel: HashMap<usize, Vec<MessageId>>,
     message_ids: HashMap<NodeId, MessageId>,
     /// The key under `components.messages` of each message that has one.
     component_keys: HashMap<NodeId, &'a str>,
@@ -113,6 +116,7 @@ fn named<'a>(map: Option<Node<'a>>, diagnostics: &mut Diagnostics) -> Vec<(&'a s
         "$ref",
         "action",
         "address",
+        "bindings",
         "enum",
         "messages",
         "payload",
@@ -122,7 +126,12 @@ fn named<'a>(map: Option<Node<'a>>, diagnostics: &mut Diagnostics) -> Vec<(&'a s
         "subscribe",
     ];
     let is_named = |value: Node| defined.iter().any(|field| value.get(field).is_some());
-    map.entries().filter(|(key, value)| !key.starts_with("x-") || is_named(*value)).collect()
+    // These two maps take no extensions, and an empty object is a whole entry of either.
+    let all_named = matches!(map.key(), Some("messages" | "parameters"));
+    let is_entry = |key: &str, value: Node| {
+        !key.starts_with("x-") || is_named(value) || (all_named && value.is_object())
+    };
+    map.entries().filter(|(key, value)| is_entry(key, *value)).collect()
 }
 
 /// Follows references from `node` until one of them is in `known`; else gives where they end.

@@ -31,7 +31,8 @@ impl<'a> Reader<'a> {
                 fields.hint("messages", "2.x lists several messages under `message.oneOf`");
                 if let Some(message) = fields.raw("message") {
                     let context = operation.id.as_deref().unwrap_or(&place);
-                    operation.messages = reader.alternatives(message, context, fields.diagnostics);
+                    operation.listed_messages =
+                        reader.alternatives(message, context, fields.diagnostics);
                 }
                 Some(operation)
             });
@@ -58,7 +59,7 @@ impl<'a> Reader<'a> {
             let reply = fields.object("reply", |fields| reader.reply(key, fields));
             let mut operation = Operation::new(action?, channel?);
             operation.id = Some(key.to_owned());
-            operation.messages = messages;
+            operation.listed_messages = messages;
             operation.reply = reply;
             Some(operation)
         });
@@ -78,6 +79,7 @@ impl<'a> Reader<'a> {
             let about = about(written, fields);
             let bindings = protocols::operation_bindings(bindings(fields), fields.diagnostics);
             let mut operation = read(self, fields)?;
+            operation.messages = without_repeats(operation.listed_messages.clone());
             operation.about = about;
             operation.bindings = bindings;
             Some(operation)
@@ -94,21 +96,21 @@ impl<'a> Reader<'a> {
         let written = fields.raw("channel");
         let channel = written.and_then(|c| self.channel_named(c, operation, fields.diagnostics));
         let Some(list) = fields.raw("messages") else {
-            let all = channel.map(|id| self.document.channels[id.0].messages.clone());
+            let all = channel.and_then(|id| self.listed_in_channel.get(&id.0).cloned());
             return (channel, all.unwrap_or_default());
         };
         let list = list.peek().filter(|target| target.is_list()).unwrap_or(list);
         let listed = values::list(list, fields.diagnostics).into_iter();
         let messages = listed
             .filter_map(|node| self.message(node, Origin::Context(operation), fields.diagnostics));
-        (channel, without_repeats(messages.collect()))
+        (channel, messages.collect())
     }
 
     fn reply(&mut self, operation: &str, fields: &mut Fields<'a, '_>) -> Reply {
         let mut reply = Reply::default();
         reply.span = fields.span();
-        (reply.channel, reply.messages) =
-            self.channel_and_messages(&format!("{operation} reply"), fields);
+        let (channel, listed) = self.channel_and_messages(&format!("{operation} reply"), fields);
+        (reply.channel, reply.messages) = (channel, without_repeats(listed));
         let address = fields.object("address", |fields| {
             fields.ignore(&["description"]);
             location(fields)

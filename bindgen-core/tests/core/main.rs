@@ -7,6 +7,7 @@ mod mutation;
 mod reading;
 mod references;
 mod solace;
+mod tolerance;
 
 use std::fs;
 use std::path::Path;

@@ -36,6 +36,7 @@ const COUNTS: [&str; 6] = [
     "x-max-priority",
     "x-message-ttl",
 ];
+const DELAYED_TYPE: &str = "x-delayed-type";
 const MATCH_MODES: [&str; 4] = ["all", "any", "all-with-x", "any-with-x"];
 
 pub(crate) fn channel(fields: &mut Fields) -> ChannelBinding {
@@ -112,6 +113,11 @@ fn exchange(fields: &mut Fields) -> ExchangeFields {
     let name = name(fields, "name");
     // What RabbitMQ's own tools call the nameless exchange.
     let is_default = name.as_ref().is_some_and(|n| *n == "amq.default" || *n == "(AMQP default)");
+    let mut arguments = resource_arguments(fields);
+    // The plugin refuses an exchange without this argument, and documents give it beside `type`.
+    if let Some(routing) = short(fields, DELAYED_TYPE) {
+        arguments.entry(DELAYED_TYPE.to_owned()).or_insert(Value::Text(routing));
+    }
     ExchangeFields::new()
         .name(name)
         .nameless(kind == Some(None) || is_default)
@@ -119,7 +125,7 @@ fn exchange(fields: &mut Fields) -> ExchangeFields {
         .durable(fields.boolean("durable"))
         .auto_delete(fields.boolean("autoDelete"))
         .vhost(vhost(fields))
-        .arguments(resource_arguments(fields))
+        .arguments(arguments)
 }
 
 fn queue(fields: &mut Fields) -> QueueFields {
@@ -209,7 +215,11 @@ pub(crate) fn operation(fields: &mut Fields) -> OperationBinding {
 
 fn publishing(fields: &mut Fields) -> Publishing {
     let longest = u64::try_from(MAX_EXPIRATION.as_millis()).unwrap_or(u64::MAX);
-    let expiration = fields.integer("expiration", 0..=longest);
+    // The binding's own rule is the lower bound; the upper one is RabbitMQ's.
+    let written = fields.node("expiration").and_then(|node| node.scalar_text());
+    let is_negative = written.is_some_and(|text| text.trim().starts_with('-'));
+    let read = |fields: &mut Fields| fields.integer("expiration", 0..=longest);
+    let expiration = if is_negative { read(fields) } else { fields.tolerating(read) };
     if expiration == Some(0) {
         let span = fields.span_of("expiration");
         let message = "with `expiration: 0`, a message is dropped unless a consumer is waiting";
@@ -222,7 +232,7 @@ fn publishing(fields: &mut Fields) -> Publishing {
         .user_id(short(fields, "userId").filter(|user| !user.is_empty()))
         .cc(keys(fields, "cc"))
         .bcc(keys(fields, "bcc"))
-        .priority(fields.integer("priority", 0..=u8::MAX))
+        .priority(fields.tolerating(|fields| fields.integer("priority", 0..=u8::MAX)))
         .persistent(delivery_mode(fields) != Some(1))
         .mandatory(fields.boolean("mandatory").unwrap_or(false))
         .reply_to(name(fields, "replyTo"))

@@ -125,15 +125,19 @@ impl Catalog<Queue> {
         span: Span,
         diagnostics: &mut Diagnostics,
     ) -> Template {
-        let name = self.resolve(mention).name;
+        let mut name = self.resolve(mention).name;
+        let fifo = aws::is_fifo(source.as_str());
         if self.find(mention).is_none() && Address::parse(name.as_str()).is_bare() {
+            // Nothing says that it is standard, and only a FIFO one can serve.
+            if fifo {
+                name = aws::with_fifo_suffix(&name);
+            }
             let message = format!("no queue here is called `{name}`, so it must exist already");
             let nearest = self.nearest(name.as_str(), source, diagnostics);
             diagnostics
                 .warning(Code::ExternalQueue, span, message)
                 .help(nearest.unwrap_or_else(|| "define it, or give its `arn`".to_owned()));
         }
-        let fifo = aws::is_fifo(source.as_str());
         if name == *source {
             let message = format!("`{name}` cannot be its own dead-letter queue");
             diagnostics.error(Code::InvalidValue, span, message).help("name another queue");

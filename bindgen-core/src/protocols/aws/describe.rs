@@ -23,8 +23,13 @@ pub(super) fn planned(site: &Site, route: Route, all: &Resources) -> PlannedRout
     };
     let queues = route.queue.iter().chain(&route.related.queues).map(|queue| &queue.name);
     let topics = route.topic.iter().chain(&route.related.topics).map(|topic| &topic.name);
-    let resources = (queues.map(|name| (Resource::Queue, bare(name))))
-        .chain(topics.map(|name| (Resource::Topic, bare(name))));
+    let dead_letter_queues = (route.queue.iter().chain(&route.related.queues))
+        .filter_map(|queue| queue.dead_letter_queue())
+        .chain(route.related.subscriptions.iter().flat_map(|one| &one.dead_letter_queue));
+    let names = (queues.chain(dead_letter_queues).map(|name| (Resource::Queue, name)))
+        .chain(topics.map(|name| (Resource::Topic, name)));
+    // One that is given by its ARN or URL is listed that way too.
+    let resources = names.flat_map(|(kind, name)| [(kind, bare(name)), (kind, name.to_string())]);
     PlannedRoute {
         constants: constants(site, &route, all),
         resources: resources.collect(),

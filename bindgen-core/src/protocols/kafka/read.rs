@@ -27,9 +27,10 @@ pub(crate) fn channel(fields: &mut Fields) -> ChannelBinding {
     fields.hint("key", "move it to a message's binding");
     fields.alias("configs", "topicConfiguration");
     fields.alias("replicationFactor", "replicas");
+    // Tools write 0 or -1 for the broker's default, which is what leaving them out gives.
     let settings = TopicSettings::new()
-        .partitions(fields.integer("partitions", 1..=i32::MAX))
-        .replicas(fields.integer("replicas", 1..=i16::MAX))
+        .partitions(fields.tolerating(|fields| fields.integer("partitions", 1..=i32::MAX)))
+        .replicas(fields.tolerating(|fields| fields.integer("replicas", 1..=i16::MAX)))
         .configuration(fields.object("topicConfiguration", configuration).unwrap_or_default());
     let topic = fields.string("topic").filter(|topic| !topic.is_empty());
     ChannelBinding::new().topic(topic.map(Template::from)).settings(settings)

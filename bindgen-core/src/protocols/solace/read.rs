@@ -74,9 +74,10 @@ fn destination(fields: &mut Fields) -> Destination {
     }
     let types = [("queue", DestinationType::Queue), ("topic", DestinationType::Topic)];
     let implied = if fields.has("queue") { DestinationType::Queue } else { DestinationType::Topic };
-    let destination_type = fields.keyword("destinationType", &types).unwrap_or(implied);
+    let destination_type =
+        fields.tolerating(|fields| fields.keyword("destinationType", &types)).unwrap_or(implied);
     let modes = [("direct", DeliveryMode::Direct), ("persistent", DeliveryMode::Persistent)];
-    let delivery_mode = fields.keyword("deliveryMode", &modes);
+    let delivery_mode = fields.tolerating(|fields| fields.keyword("deliveryMode", &modes));
 
     let mut topics = subscriptions(fields);
     topics.extend(fields.object("topic", subscriptions).into_iter().flatten());
@@ -115,7 +116,7 @@ fn queue_fields(fields: &mut Fields) -> QueueFields {
     let max_ttl = quantity(fields, "maxTtl", "seconds", u32::MAX);
     QueueFields::new()
         .name(queue_name(fields, "name"))
-        .access_type(fields.keyword("accessType", &access))
+        .access_type(fields.tolerating(|fields| fields.keyword("accessType", &access)))
         .max_msg_spool_size(size.or(usage))
         .max_ttl(max_ttl.map(|seconds| Duration::from_secs(seconds.into())))
         .dead_msg_queue(queue_name(fields, "x-deadMsgQueue"))
