@@ -1,6 +1,7 @@
 //! The message that the crate's test and example send.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::time::Duration;
 
 use asyncapi_bindgen_core::{InspectedMessage, InspectedOperation, Inspection};
 use asyncapi_bindgen_model::document::{Document, Operation, ParameterKind};
@@ -42,6 +43,12 @@ pub(super) fn placeholders(inspection: &Inspection) -> BTreeSet<String> {
     inspection.endpoints().flat_map(of_endpoint).collect()
 }
 
+/// How long the operation's queue hides a new message.
+pub(super) fn delay(operation: &InspectedOperation) -> Option<Duration> {
+    let Route::Aws(route) = operation.endpoint.routes.first()? else { return None };
+    route.queue.as_ref()?.delivery_delay.filter(|delay| !delay.is_zero())
+}
+
 /// The plainest exchange that works, with `Client` as the sender if it can be.
 pub(super) fn choose<'a>(
     document: &Document,
@@ -57,7 +64,13 @@ pub(super) fn choose<'a>(
     let mut operations: Vec<_> = document.operations.iter().zip(&inspection.operations).collect();
     operations.sort_by_key(|(_, one)| {
         let is_shared = readers[&source(one)] > 1;
-        (one.messages.is_empty(), is_shared, one.messages.len() > 1, one.action == Action::Send)
+        (
+            one.messages.is_empty(),
+            is_shared,
+            one.messages.len() > 1,
+            delay(one),
+            one.action == Action::Send,
+        )
     });
 
     let trials = Trials::new(inspection)?;

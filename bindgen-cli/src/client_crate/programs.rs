@@ -11,7 +11,7 @@ use proc_macro2::{Literal, TokenStream};
 use quote::{ToTokens, quote};
 use syn::Ident;
 
-use super::exchange::{Exchange, placeholders};
+use super::exchange::{Exchange, delay, placeholders};
 use super::sample::WORD;
 use super::trial::PATIENCE_SECONDS;
 use crate::source;
@@ -48,8 +48,13 @@ pub(super) fn write(
                     assert_eq!(encode(&delivery.message)?.payload, encode(&message)?.payload);
                 },
             };
+            let delay = delay(exchange.operation).map(|delay| {
+                let notice = format!("the queue holds a message back for {delay:?}");
+                quote!(println!(#notice);)
+            });
             let example = quote! {
                 #send
+                #delay
                 let delivery = consumer.next().await.ok_or("the broker has closed")??;
                 println!("received {:?}", delivery.message);
                 delivery.ack().await?;

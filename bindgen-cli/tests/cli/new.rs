@@ -62,7 +62,7 @@ fn the_crate_passes_its_test_clippy_and_rustfmt() {
         let tested = user.cargo("test --test in_memory");
         assert_succeeded(&tested);
         assert!(tested.stdout.contains("a_message_arrives ... ok"), "{}", tested.stdout);
-        assert!(user.cargo("run --example in_memory").stdout.starts_with("received "));
+        assert!(user.cargo("run --example in_memory").stdout.contains("received "));
         user.passes("fmt --check");
         user.passes("clippy --all-targets --no-deps -- -Dwarnings");
     }

@@ -40,7 +40,7 @@ operations:
           - name: billing.fifo
             fifoQueue: true
             visibilityTimeout: 60
-            deliveryDelay: 600
+            deliveryDelay: 1
             redrivePolicy: { deadLetterQueue: { name: unbilled.fifo }, maxReceiveCount: 3 }
           - { name: unbilled.fifo, fifoQueue: true }
   record: { action: send, channel: { $ref: '#/channels/audit' } }
