@@ -107,7 +107,7 @@ fn a_channel_with_no_protocol_is_exported_as_it_is_declared() {
 #[test]
 fn the_manual_shows_todays_diagram() {
     let diagram = ran(&mut program(workspace(), "diagram examples/orders.yaml")).stdout;
-    for page in ["docs/cli.md"] {
+    for page in ["README.md", "docs/cli.md"] {
         let text = fs::read_to_string(workspace().join(page)).unwrap();
         assert!(text.contains(&format!("```mermaid\n{diagram}```")), "{page} lacks:\n{diagram}");
     }
