@@ -72,6 +72,12 @@ pub use producer::{NoReply, Producer};
 pub use properties::Properties;
 pub use serve::{HandlerError, HandlerResult, Received, RunningService, Service};
 pub use tls::Tls;
+#[cfg(feature = "kafka")]
+pub use transport::kafka::client::KafkaOptions;
+#[cfg(feature = "mqtt")]
+pub use transport::mqtt::client::MqttOptions;
+#[cfg(feature = "nats")]
+pub use {async_nats, transport::nats::client::NatsOptions};
 #[cfg(feature = "sqs")]
 pub use {aws_config, aws_sdk_sqs, transport::aws::client::AwsOptions};
 #[cfg(feature = "solace")]

@@ -32,6 +32,12 @@ pages! {
     amqp: "docs/amqp.md",
     generated_api: "docs/generated-api.md",
     getting_started: "docs/getting-started.md",
+    #[cfg(feature = "kafka")]
+    kafka: "docs/kafka.md",
+    #[cfg(feature = "mqtt")]
+    mqtt: "docs/mqtt.md",
+    #[cfg(feature = "nats")]
+    nats: "docs/nats.md",
     readme: "README.md",
     schemas: "docs/schemas.md",
     services: "docs/services.md",

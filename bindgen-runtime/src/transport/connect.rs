@@ -44,6 +44,7 @@ const FEATURES: &[(&str, &str)] = &[
     ("mqtt", "mqtt"),
     ("mqtts", "mqtt"),
     ("nats", "nats"),
+    ("tls", "nats"),
 ];
 
 pub(crate) async fn connect(settings: Connect) -> Result<Arc<dyn Transport>> {
@@ -62,6 +63,12 @@ pub(crate) async fn connect(settings: Connect) -> Result<Arc<dyn Transport>> {
         "solace" | "solaces" => super::solace::client::connect(settings).await,
 
         // Kafka, MQTT and NATS
+        #[cfg(feature = "kafka")]
+        "kafka" | "kafkas" => super::kafka::client::connect(settings).await,
+        #[cfg(feature = "mqtt")]
+        "mqtt" | "mqtts" => super::mqtt::client::connect(settings).await,
+        #[cfg(feature = "nats")]
+        "nats" | "tls" => super::nats::client::connect(settings).await,
         scheme => Err(unavailable(scheme)),
     }
 }

@@ -3,8 +3,12 @@
 pub(crate) mod amqp;
 pub(crate) mod aws;
 mod connect;
+pub(crate) mod kafka;
 mod memory;
+pub(crate) mod mqtt;
+pub(crate) mod nats;
 pub(crate) mod solace;
+mod topics;
 
 use std::any::Any;
 use std::pin::Pin;

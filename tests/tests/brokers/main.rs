@@ -3,6 +3,9 @@
 mod amqp;
 mod api;
 mod aws;
+mod kafka;
+mod mqtt;
+mod nats;
 mod solace;
 mod suite;
 mod support;

@@ -2,9 +2,13 @@
 
 mod amqp;
 mod aws;
+mod kafka;
+mod mqtt;
+mod nats;
 mod plain;
 mod queue;
 mod solace;
+mod topics;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -29,7 +33,9 @@ impl Default for Memory {
             // Solace
             solace::router(),
             // Kafka, MQTT and NATS
-
+            topics::Router::boxed(&kafka::RULES),
+            topics::Router::boxed(&mqtt::RULES),
+            topics::Router::boxed(&nats::RULES),
             // Whatever is left
             Box::new(plain::Router::default()),
         ];

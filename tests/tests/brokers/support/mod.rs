@@ -5,6 +5,7 @@
 mod peer;
 mod proxy;
 mod server;
+pub(crate) mod topics;
 
 use std::hash::{BuildHasher, RandomState};
 use std::time::{Duration, Instant};

@@ -1,0 +1,110 @@
+//! Creates and checks topics.
+
+use std::sync::Arc;
+
+use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, ResourceSpecifier, TopicReplication};
+use rdkafka::error::RDKafkaErrorCode as Code;
+
+use super::errors::{Reporter, kind, translate};
+use super::{Shared, blocking};
+use crate::model::kafka::{Topic, topic_fault};
+use crate::transport::Mode;
+use crate::transport::topics::check;
+use crate::{Error, ErrorKind, Result};
+
+type Admin = AdminClient<Reporter>;
+
+/// What tells Kafka to use its own default.
+const DEFAULT: i32 = -1;
+
+pub(super) async fn establish(shared: &Shared, topics: Vec<Topic>, mode: Mode) -> Result<()> {
+    let admin = shared.config.admin().create_with_context(shared.reporter.clone());
+    let (admin, timeout): (Arc<Admin>, _) =
+        (Arc::new(admin.map_err(translate)?), shared.config.timeout);
+    let options =
+        AdminOptions::new().request_timeout(Some(timeout)).operation_timeout(Some(timeout));
+    // All topics, since asking for one by name can create it with the broker's defaults.
+    let asker = admin.clone();
+    let existing =
+        blocking(move || asker.inner().fetch_metadata(None, timeout).map_err(translate)).await?;
+
+    let mut missing = Vec::new();
+    for topic in &topics {
+        let name = topic.name.as_str();
+        check("Kafka topic", name, topic_fault)?;
+        let shape = existing.topics().iter().find(|one| one.name() == name).map(|found| {
+            let partitions = found.partitions();
+            (partitions.len(), partitions.first().map_or(0, |first| first.replicas().len()))
+        });
+        match shape {
+            Some((partitions, replicas)) => {
+                compare(topic, "partitions", topic.settings.partitions, partitions)?;
+                compare(topic, "replicas", topic.settings.replicas, replicas)?;
+                compare_configuration(&admin, topic, &options).await?;
+            }
+            None if mode == Mode::Declare => missing.push(new_topic(topic)),
+            None => {
+                let problem = format!("the topic `{name}` does not exist; call `declare` first");
+                return Err(Error::new(ErrorKind::Topology, problem));
+            }
+        }
+    }
+    if missing.is_empty() {
+        return Ok(());
+    }
+    let created = admin.create_topics(&missing, &options).await.map_err(translate)?;
+    let mut failures = created.into_iter().filter_map(Result::err);
+    let Some((name, code)) = failures.find(|(_, code)| *code != Code::TopicAlreadyExists) else {
+        return Ok(());
+    };
+    let help = match code {
+        Code::InvalidReplicationFactor => "; `KafkaOptions::replicas` sets fewer replicas",
+        _ => "",
+    };
+    Err(Error::new(kind(code), format!("the topic `{name}` was not created: {code}{help}")))
+}
+
+fn new_topic(Topic { name, settings, .. }: &Topic) -> NewTopic<'_> {
+    NewTopic {
+        name: name.as_str(),
+        num_partitions: settings.partitions.unwrap_or(DEFAULT),
+        replication: TopicReplication::Fixed(settings.replicas.map_or(DEFAULT, i32::from)),
+        config: settings.configuration.iter().map(|(key, value)| (&**key, &**value)).collect(),
+    }
+}
+
+fn compare(
+    topic: &Topic,
+    what: &str,
+    wanted: Option<impl ToString>,
+    found: impl ToString,
+) -> Result<()> {
+    let Some(wanted) = wanted.map(|wanted| wanted.to_string()) else { return Ok(()) };
+    let found = found.to_string();
+    // A list, such as `compact,delete`, may be in any order.
+    let items = |list: &str| list.split(',').map(|item| item.trim().to_lowercase()).collect();
+    let (given, actual): (std::collections::BTreeSet<String>, _) = (items(&wanted), items(&found));
+    if given == actual {
+        return Ok(());
+    }
+    let problem = format!(
+        "`{what}` of the topic `{}` is `{found}`, but the document says `{wanted}`; change one",
+        topic.name
+    );
+    Err(Error::new(ErrorKind::Topology, problem))
+}
+
+async fn compare_configuration(admin: &Admin, topic: &Topic, options: &AdminOptions) -> Result<()> {
+    if topic.settings.configuration.is_empty() {
+        return Ok(());
+    }
+    let asked = [ResourceSpecifier::Topic(topic.name.as_str())];
+    for described in admin.describe_configs(&asked, options).await.map_err(translate)? {
+        let described = described.map_err(|code| Error::new(kind(code), code.to_string()))?;
+        for (key, wanted) in &topic.settings.configuration {
+            let found = described.get(key).and_then(|entry| entry.value.as_deref());
+            compare(topic, key, Some(wanted), found.unwrap_or_default())?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,27 @@
+# NATS with JetStream. A second server asks for TLS, a client certificate and a password, and its
+# user may subscribe only to inboxes.
+APT="nats-server openssl"
+PIP="nats-py==2.16.0"
+
+configure() {
+    make_certificates
+    cat >secure.conf <<END
+listen: "127.0.0.1:$(port tls)"
+max_payload: 65536
+tls { cert_file: server.pem, key_file: server.key, ca_file: ca.pem, verify: true, timeout: 60 }
+authorization {
+  timeout: 60
+  users: [{ user: limited, password: "limited/secret", permissions: { subscribe: "_INBOX.>" } }]
+}
+END
+    provide BINDGEN_TEST_NATS_URL "nats://127.0.0.1:$(port nats)"
+    provide BINDGEN_TEST_NATS_TLS_URL "tls://127.0.0.1:$(port tls)"
+    provide BINDGEN_TEST_NATS_CERTIFICATES "$PWD"
+}
+
+run() {
+    nats-server --config secure.conf &
+    exec nats-server --addr 127.0.0.1 --port "$(port nats)" --jetstream --store_dir data
+}
+
+ready() { listening nats && listening tls; }

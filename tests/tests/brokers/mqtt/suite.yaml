@@ -1,0 +1,57 @@
+asyncapi: 3.0.0
+info: { title: Suite, version: 1.0.0 }
+servers:
+  main:
+    host: 127.0.0.1
+    protocol: mqtt
+    bindings: { mqtt: { clientId: suite, cleanSession: false } }
+channels:
+  work:
+    address: work
+    messages: { job: { $ref: '../suite/messages.yaml#/Job' } }
+  dead:
+    address: dead
+  keep:
+    address: keep
+    messages: { job: { $ref: '../suite/messages.yaml#/Job' } }
+  events:
+    address: events/{region}/{shop}
+    parameters: { region: { enum: [eu, us] }, shop: {} }
+    messages: { job: { $ref: '../suite/messages.yaml#/Job' } }
+  questions:
+    address: questions
+    messages: { question: { $ref: '../suite/messages.yaml#/Question' } }
+  privateAnswers:
+    address: null
+    messages: { answer: { $ref: '../suite/messages.yaml#/Answer' } }
+  publicQuestions:
+    address: public-questions
+    messages: { question: { $ref: '../suite/messages.yaml#/Question' } }
+  answers:
+    address: answers
+    messages: { answer: { $ref: '../suite/messages.yaml#/Answer' } }
+operations:
+  work:
+    action: receive
+    channel: { $ref: '#/channels/work' }
+    bindings: { mqtt: { qos: 1 } }
+  dead:
+    action: receive
+    channel: { $ref: '#/channels/dead' }
+  keep:
+    action: receive
+    channel: { $ref: '#/channels/keep' }
+    bindings: { mqtt: { qos: 2 } }
+  events:
+    action: receive
+    channel: { $ref: '#/channels/events' }
+  ask:
+    action: receive
+    channel: { $ref: '#/channels/questions' }
+    reply:
+      address: { location: '$message.header#/answerTo' }
+      channel: { $ref: '#/channels/privateAnswers' }
+  askInPublic:
+    action: receive
+    channel: { $ref: '#/channels/publicQuestions' }
+    reply: { channel: { $ref: '#/channels/answers' } }

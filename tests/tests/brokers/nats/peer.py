@@ -1,0 +1,31 @@
+"""nats-py as the other side: one JSON command a line, one JSON answer a line."""
+
+import asyncio
+import json
+import sys
+
+import nats
+
+
+async def main():
+    client = await nats.connect(sys.argv[1])
+    while line := await asyncio.to_thread(sys.stdin.readline):
+        command, answer = json.loads(line), None
+        subject, body = command.get("subject"), command.get("body", "").encode()
+        match command["do"]:
+            case "subscribe":
+                subscription = await client.subscribe(subject, queue=command.get("queue", ""))
+            case "publish":
+                await client.publish(subject, body, headers=command.get("headers"))
+            case "request":
+                answer = (await client.request(subject, body, timeout=60)).data.decode()
+            case "next":
+                message = await subscription.next_msg(timeout=60)
+                answer = {"subject": message.subject, "body": message.data.decode(), "headers": message.headers}
+                if body:
+                    await client.publish(message.reply, body)
+        await client.flush(timeout=60)
+        print(json.dumps(answer))
+
+
+asyncio.run(main())

@@ -1,0 +1,134 @@
+//! The wire, JetStream, restarts and security, on nats-server.
+
+use asyncapi_bindgen::{Broker, ErrorKind, NatsOptions, Properties, RawMessage};
+use serde_json::json;
+
+use super::plant::channels::readings::Params;
+use super::plant::{App, Client, channels};
+use crate::support::topics::{certificates, is_silent, take};
+use crate::support::{PATIENCE, Peer, PrivateServer, eventually, soon, unique, variable};
+
+const URL: &str = "BINDGEN_TEST_NATS_URL";
+
+pub(super) fn url() -> String {
+    variable(URL)
+}
+
+pub(super) async fn connect() -> Broker {
+    Broker::connect(url()).await.unwrap()
+}
+
+pub(super) async fn jetstream(url: &str) -> Broker {
+    let options = NatsOptions::new().jetstream(unique("S"));
+    Broker::builder(url).options(options).timeout(PATIENCE).connect().await.unwrap()
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn another_client_reads_what_we_send_and_we_read_what_it_sends() {
+    let (broker, mut peer) = (connect().await, Peer::start("nats/peer.py", &[&url()]));
+    let line = Params { line: unique("l") };
+    let subject = format!("plant.{}.readings", line.line);
+    let mut readings = App::new(&broker).record().filter(line.clone()).subscribe().await.unwrap();
+    let headers = json!({"Content-Type": "application/json", "trace": "t1"});
+    peer.call(json!({"do": "publish", "subject": subject, "body": "7", "headers": headers})).await;
+    let reading = take(&mut readings).await;
+    assert_eq!((reading.message.payload, &reading.params), (7, &line));
+    assert_eq!(reading.envelope.properties().content_type.as_deref(), Some("application/json"));
+    assert_eq!(reading.envelope.properties().headers["trace"].as_str(), Some("t1"));
+
+    // In the document's queue group, the peer gets some messages instead of us.
+    peer.call(json!({"do": "subscribe", "subject": subject, "queue": "recorders"})).await;
+    let producer = Client::new(&broker).record().with_properties(Properties::new().header("n", 3));
+    producer.send_batch_to(&line, [8; 40]).await.into_iter().for_each(Result::unwrap);
+    let headers = json!({"content-type": "application/json", "n": "3"});
+    let expected = json!({"subject": subject, "body": "8", "headers": headers});
+    assert_eq!(peer.call(json!({"do": "next"})).await, expected);
+    let mut ours = 0;
+    while !is_silent(&mut readings).await {
+        ours += 1;
+    }
+    assert!(ours < 40);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn requests_are_native_both_ways() {
+    let server = PrivateServer::start("nats").await;
+    let url = server.variable(URL);
+    let (broker, mut peer) = (jetstream(&url).await, Peer::start("nats/peer.py", &[&url]));
+    let doubler = Client::new(&broker).double();
+    assert_eq!(doubler.request(1).await.unwrap_err().kind(), ErrorKind::Unroutable);
+
+    let mut questions = App::new(&broker).double().subscribe().await.unwrap();
+    let answering = async { take(&mut questions).await.reply(6).await.unwrap() };
+    let asking = peer.call(json!({"do": "request", "subject": "double", "body": "3"}));
+    assert_eq!(tokio::join!(asking, answering).0, "6");
+    drop(questions);
+
+    // The peer knows nothing of correlation ids.
+    peer.call(json!({"do": "subscribe", "subject": "double"})).await;
+    let (answer, _) =
+        tokio::join!(doubler.request(4), peer.call(json!({"do": "next", "body": "8"})));
+    assert_eq!(answer.unwrap().payload, 8);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_stream_keeps_its_messages_through_a_crash() {
+    let server = PrivateServer::start("nats").await;
+    let broker = jetstream(&server.variable(URL)).await;
+    let (app, producer) = (App::new(&broker), Client::new(&broker).record());
+    let line = Params { line: "a".into() };
+    assert_eq!(producer.send_to(&line, 0).await.unwrap_err().kind(), ErrorKind::Topology);
+    assert_eq!(app.verify().await.unwrap_err().kind(), ErrorKind::Topology);
+    app.declare().await.unwrap();
+
+    let once = producer.with_properties(Properties::new().deduplication_id("one"));
+    once.send_batch_to(&line, [1, 1]).await.into_iter().for_each(Result::unwrap);
+    let mut copies = app.record().private().subscribe().await.unwrap();
+    let mut questions = app.double().subscribe().await.unwrap();
+    server.kill().await;
+    server.restart().await;
+
+    let impatient = producer.with_timeout(PATIENCE / 20);
+    let impatient = impatient.with_properties(Properties::new().deduplication_id("two"));
+    eventually("a send succeeds", async || impatient.send_to(&line, 2).await.is_ok()).await;
+    let mut readings = app.record().subscribe().await.unwrap();
+    let (first, second) = (take(&mut readings).await, take(&mut readings).await);
+    assert_eq!((first.message.payload, second.message.payload), (1, 2));
+    first.reject().await.unwrap();
+    second.ack().await.unwrap();
+    drop(readings);
+    assert!(is_silent(&mut app.record().subscribe().await.unwrap()).await);
+
+    // Consumers from before the crash go on, in the stream and on core NATS.
+    assert_eq!(take(&mut copies).await.message.payload, 2);
+    Client::new(&broker).double().send(5).await.unwrap();
+    assert_eq!(take(&mut questions).await.message.payload, 5);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn tls_credentials_and_limits_are_honoured() {
+    let with_login =
+        |login: &str| variable("BINDGEN_TEST_NATS_TLS_URL").replace("://", &format!("://{login}@"));
+    let tls = certificates(&variable("BINDGEN_TEST_NATS_CERTIFICATES"));
+    let connect = |login| Broker::builder(with_login(login)).tls(tls.clone()).connect();
+    let error = connect("limited:hunter2").await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Refused);
+    assert!(!format!("{error:?}").contains("hunter2"));
+    assert!(
+        Broker::connect(with_login("limited:limited%2Fsecret")).await.is_err(),
+        "the authority is unknown"
+    );
+
+    let broker = connect("limited:limited%2Fsecret").await.unwrap();
+    let mut forbidden = App::new(&broker).record().subscribe().await.unwrap();
+    assert_eq!(soon(forbidden.next()).await.unwrap().unwrap_err().kind(), ErrorKind::Refused);
+    let address = channels::anywhere::Params { address: unique("s") };
+    let producer = Client::new(&broker).spy();
+    let error = producer.send_to(&address, RawMessage::new(vec![0; 70_000])).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Refused);
+    producer.send_to(&address, "small").await.unwrap();
+}
