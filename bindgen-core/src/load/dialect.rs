@@ -24,14 +24,17 @@ pub(super) fn rewritten(text: &str, file: u32) -> (String, Option<Problem>) {
     (rewritten.replace(garbled, "\u{FFFD}"), warning)
 }
 
-/// Tabs that indent nothing: on a blank line, before a comment, after a list's dash, or after the
-/// spaces on the first line of a block of text.
+/// Tabs that indent nothing: on a blank line, before a comment or a closing bracket, after a
+/// list's dash, or after the spaces on the first line of a block of text.
 fn without_idle_tabs(line: &str, starts_block: bool) -> String {
     let content = line.trim_start_matches([' ', '\t']);
     let indent = &line[..line.len() - content.len()];
     let leads_text = starts_block && indent.starts_with(' ');
     if leads_text || content.is_empty() || content.starts_with(['\n', '#']) {
         return indent.replace('\t', "") + content;
+    }
+    if content.starts_with(['}', ']']) {
+        return indent.replace('\t', " ") + content;
     }
     match content.strip_prefix("-\t") {
         Some(item) => format!("{indent}- {}", item.trim_start_matches('\t')),

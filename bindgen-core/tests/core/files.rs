@@ -68,6 +68,7 @@ channels:
 fn yaml_that_other_tools_accept_is_read() {
     let outcome = run(concat!(
         "asyncapi: 3.0.0\n\t\ninfo: { title: \"it\u{9D}s\" }\n\t# comment\nx-list:\n-\ta\n",
+        "x-pasted: {\n\t\t\"a\": 1\n\t}\n",
         "x-text: |\n  \tfirst\n  second\n",
         "channels: { a: { address: \"\\uD83D\\uDE80 \\u00e9\" } }\n",
     ));
