@@ -23,6 +23,12 @@ pub(crate) trait Claim: Send + Sync {
         false
     }
 
+    /// Whether a later consumer gets the message from this mailbox, not anew from the broker.
+    /// Only then is a message that is set aside kept in memory.
+    fn stays_in_mailbox(&self) -> bool {
+        false
+    }
+
     /// Ends the hold, even if the future is dropped.
     fn release(&self, outcome: Outcome) -> BoxFuture<'static, Result<()>>;
 }
@@ -232,7 +238,7 @@ impl Settle for Lease {
             let mut seat = state.seats.get_mut(&seat);
             seat.iter_mut().for_each(|seat| seat.unsettled -= 1);
             match seat {
-                _ if is_final => {}
+                _ if is_final || (outcome == Outcome::SetAside && !claim.stays_in_mailbox()) => {}
                 Some(seat) if outcome == Outcome::SetAside => seat.set_aside.push((place, letter)),
                 _ => drop(state.waiting.insert(place, letter)),
             }

@@ -5,6 +5,8 @@ use std::time::{Duration, SystemTime};
 use asyncapi_bindgen::model::mqtt::Version;
 use asyncapi_bindgen::{Broker, ErrorKind, MqttOptions, Properties, RawMessage};
 use serde_json::json;
+use tokio::io::{AsyncReadExt, AsyncWriteExt, copy_bidirectional};
+use tokio::net::{TcpListener, TcpStream};
 
 use super::plant::channels::{anywhere, readings, states};
 use super::plant::{App, Client};
@@ -88,6 +90,37 @@ async fn version_3_refuses_headers_and_speaks_to_other_clients() {
     producer.send_to(&line, 2).await.unwrap();
     let expected = json!({"topic": topic, "body": "2", "qos": 1, "retain": false});
     assert_eq!(peer.call(json!({"do": "next"})).await, expected);
+}
+
+/// Mosquitto behind a door that turns MQTT 5 away, as an old broker does.
+async fn old_broker() -> String {
+    let door = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("mqtt://{}", door.local_addr().unwrap());
+    tokio::spawn(async move {
+        while let Ok((mut client, _)) = door.accept().await {
+            tokio::spawn(async move {
+                let mut start = [0; 9];
+                client.read_exact(&mut start).await?;
+                if start.ends_with(b"MQTT\x05") {
+                    return client.write_all(&[0x20, 2, 0, 1]).await;
+                }
+                let mut broker = TcpStream::connect(variable(URL).replace("mqtt://", "")).await?;
+                broker.write_all(&start).await?;
+                copy_bidirectional(&mut client, &mut broker).await.map(drop)
+            });
+        }
+    });
+    url
+}
+
+#[tokio::test]
+#[ignore = "needs Mosquitto"]
+async fn an_old_broker_is_spoken_to_in_version_3() {
+    let producer = Client::new(&Broker::connect(old_broker().await).await.unwrap()).record();
+    let line = readings::Params { line: unique("l") };
+    producer.send_to(&line, 1).await.unwrap();
+    let with_header = producer.with_properties(Properties::new().header("n", 3));
+    assert_eq!(with_header.send_to(&line, 1).await.unwrap_err().kind(), ErrorKind::Unsupported);
 }
 
 #[tokio::test]

@@ -142,7 +142,13 @@ pub(super) async fn start(shared: &Shared, wish: Wish) -> Result<Box<dyn Source>
     let (report, started) = oneshot::channel();
     let timeout = shared.config.timeout;
     let polling = std::thread::Builder::new().name("kafka-consumer".to_owned()).spawn(move || {
-        let discovered = poller.discover(true, timeout).map_err(translate);
+        let discovered = loop {
+            // A topic that has just been created may have no leader yet.
+            match poller.discover(true, timeout).map_err(translate) {
+                Err(error) if error.is_transient() && !poller.is_over() => std::thread::sleep(POLL),
+                discovered => break discovered,
+            }
+        };
         let is_started = discovered.is_ok();
         if report.send(discovered).is_ok() && is_started {
             poller.run();

@@ -95,13 +95,16 @@ impl ClientContext for Reporter {
 
     fn error(&self, error: KafkaError, reason: &str) {
         let code = error.rdkafka_error_code();
-        let error = Error::new(code.map_or(ErrorKind::Connection, kind), reason);
+        // A failed handshake is sometimes reported as a fault of the network.
+        let is_untrusted = reason.contains("SSL routines") && reason.contains("certificate");
+        let cause = if is_untrusted { Some(Code::SSL) } else { code };
+        let error = Error::new(cause.map_or(ErrorKind::Connection, kind), reason);
         self.warn(&error);
         let mut reports = lock(&self.0);
         if code == Some(Code::AllBrokersDown) {
             reports.are_all_down = true;
             reports.cause.get_or_insert(error);
-        } else {
+        } else if reports.cause.as_ref().is_none_or(Error::is_transient) {
             reports.cause = Some(error);
         }
     }

@@ -64,7 +64,8 @@ pub(crate) async fn connect(settings: Connect) -> Result<Arc<dyn Transport>> {
         if version.is_some() || dialer.probe(Version::V3_1_1).await.is_err() {
             return Err(error);
         }
-        version = Some(Version::V3_1_1);
+        // The first failure may have been the network's.
+        version = dialer.probe(Version::V5).await.is_err().then_some(Version::V3_1_1);
     }
     let binding = server.map(|server| server.bindings.mqtt.clone());
     let sessions = Mutex::new(Some(Sessions::default()));
@@ -164,7 +165,7 @@ impl Transport for Mqtt {
         super::default_route(address)
     }
 
-    /// Connects, and subscribes a kept session so that messages wait in it.
+    /// Starts the session, and subscribes one that is kept so that messages wait in it.
     fn declare<'a>(&'a self, links: &'a [Arc<Link>], mode: Mode) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
             let options =

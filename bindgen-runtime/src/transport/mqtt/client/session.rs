@@ -148,6 +148,10 @@ impl Claim for Share {
         self.0.is_superseded.load(Ordering::Relaxed)
     }
 
+    fn stays_in_mailbox(&self) -> bool {
+        true
+    }
+
     fn release(&self, _: Outcome) -> BoxFuture<'static, Result<()>> {
         lock(&self.1).take();
         let may_return = self.0.is_kept && self.0.is_down.load(Ordering::Relaxed);
