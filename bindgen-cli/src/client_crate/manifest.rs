@@ -127,7 +127,8 @@ fn is_stray(home: &Path) -> bool {
             Some(start) => path.strip_prefix(start).is_some_and(|rest| !rest.contains('/')),
             None => member == path,
         };
-        !manifest.split('"').any(|text| covers(text.trim_start_matches("./")))
+        let lists = manifest.split("members").skip(1).filter_map(|rest| rest.split(']').next());
+        !lists.flat_map(|list| list.split('"')).any(|text| covers(text.trim_start_matches("./")))
     })
 }
 

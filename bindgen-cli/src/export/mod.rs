@@ -89,7 +89,7 @@ impl<'a> Exporter<'a> {
         if let Some(open) = names.into_iter().flat_map(Template::placeholders).next() {
             self.report(
                 format!("{subject} is left out, since `{open}` has no value"),
-                "fill it with `--placeholder`, or with an `enum` if it is the channel's parameter",
+                "fill it with `--placeholder`; a channel's own parameter is known only at run time",
             );
         }
     }

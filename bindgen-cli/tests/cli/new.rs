@@ -168,3 +168,15 @@ fn the_runtime_and_the_name_can_be_chosen() {
         assert!(manifest.contains(expected), "{manifest}");
     }
 }
+
+#[test]
+fn a_crate_stands_alone_in_a_workspace_that_does_not_list_it() {
+    for (members, stands_alone) in [("other", true), ("client", false), ("*", false)] {
+        let folder = folder_with(API);
+        let manifest = format!("[workspace]\nmembers = [{members:?}]\ndependencies.a = \"*\"\n");
+        write(folder.path(), "Cargo.toml", &manifest);
+        assert_succeeded(&new(folder.path(), ""));
+        let manifest = read(folder.path(), "client/Cargo.toml");
+        assert_eq!(manifest.contains("[workspace]"), stands_alone, "{members}");
+    }
+}
