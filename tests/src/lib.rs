@@ -11,7 +11,7 @@ pub mod committed {
     macro_rules! modules {
         ($($name:ident)*) => {$(
             pub mod $name {
-                include!(concat!("../../api/generated/", stringify!($name), ".rs"));
+                include!(concat!("../generated/", stringify!($name), ".rs"));
             }
         )*};
     }
