@@ -110,6 +110,7 @@ pub struct Parameter {
 
 /// The values that a parameter takes.
 #[derive(Debug, Clone, PartialEq, Default)]
+#[non_exhaustive]
 pub enum ParameterKind {
     /// Any text.
     #[default]
@@ -122,6 +123,19 @@ pub enum ParameterKind {
     Boolean,
     /// One of these, as they stand in an address; never empty, and without repeats.
     OneOf(Vec<String>),
+}
+
+impl ParameterKind {
+    /// Whether `text`, as it stands in an address, is such a value.
+    pub fn takes(&self, text: &str) -> bool {
+        match self {
+            Self::Text => true,
+            Self::Integer => text.parse::<i64>().is_ok(),
+            Self::Number => text.parse().is_ok_and(f64::is_finite),
+            Self::Boolean => text.parse::<bool>().is_ok(),
+            Self::OneOf(values) => values.iter().any(|value| value == text),
+        }
+    }
 }
 
 /// Something that the application does.

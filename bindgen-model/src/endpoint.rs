@@ -85,16 +85,19 @@ record! {
 
 impl Endpoint {
     /// The channel that carries every reply, if there is one.
+    #[doc(hidden)]
     pub fn reply_endpoint(&self) -> Option<&Self> {
         self.reply.as_ref()?.endpoint.as_deref()
     }
 
     /// This endpoint and its [`reply_endpoint`](Self::reply_endpoint): all that it needs declared.
+    #[doc(hidden)]
     pub fn with_replies(&self) -> impl Iterator<Item = &Self> {
         std::iter::once(self).chain(self.reply_endpoint())
     }
 
     /// Whether a message that arrives with `address` can have been meant for this endpoint.
+    #[doc(hidden)]
     pub fn is_for(&self, address: &str) -> bool {
         let fits = |template: &Template, route: Option<&Route>| {
             template.captures(address, route.and_then(|route| route.syntax().separator)).is_some()

@@ -4,7 +4,8 @@
 //! Generated code rebuilds those endpoints, and the runtime acts on them.
 //!
 //! Types that generated code builds start from `new()` and have one setter per field, so a field
-//! can be added without breaking code that was generated earlier.
+//! can be added without breaking code that was generated earlier. Hidden items serve only
+//! the generator and the runtime, which pin this crate's exact version; they may change.
 
 #[macro_use]
 mod reflect;

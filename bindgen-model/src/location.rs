@@ -28,6 +28,7 @@ impl Location {
     }
 
     /// The pointer's steps, unescaped.
+    #[doc(hidden)]
     pub fn steps(&self) -> impl Iterator<Item = String> {
         let (Self::Header(pointer) | Self::Payload(pointer)) = self;
         pointer.split('/').skip(1).map(|step| step.replace("~1", "/").replace("~0", "~"))

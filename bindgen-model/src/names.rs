@@ -60,6 +60,7 @@ impl Names {
     /// still needs a value, with the name that holds it.
     #[doc(hidden)]
     #[must_use]
+    #[doc(hidden)]
     pub fn apply(&self, route: &mut Route, endpoint: &Endpoint) -> BTreeMap<String, Template> {
         let is_parameter = |name: &str| endpoint.parameters.iter().any(|p| p.name == name);
         // A name that the caller supplies whole is not the document's to prefix.

@@ -100,11 +100,13 @@ pub enum Resource {
 }
 
 /// Changes a resource's name in place.
+#[doc(hidden)]
 pub type Rename<'a> = dyn FnMut(Resource, &mut Template) + 'a;
 
 /// How the consumer of a route gets its messages.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Feed<'a> {
     /// It has a copy of each, which nobody else misses.
     Copy,
@@ -118,6 +120,7 @@ pub enum Feed<'a> {
 
 impl Route {
     /// How a consumer gets its messages, unless it chooses another queue.
+    #[doc(hidden)]
     pub fn feed(&self) -> Feed<'_> {
         match self {
             Self::Amqp(route) => match &route.queue {
@@ -138,6 +141,7 @@ impl Route {
 
     /// What a request gives as its reply address when this route, of the channel at `address`,
     /// carries the replies. `None` if the protocol's reply address cannot name this route.
+    #[doc(hidden)]
     pub fn reply_address<'a>(&'a self, address: &'a Template) -> Option<&'a Template> {
         match self {
             Self::Aws(route) => route.reply_address(),
@@ -180,6 +184,7 @@ macro_rules! protocols {
             }
 
             /// The characters that mean something in this route's addresses.
+            #[doc(hidden)]
             pub fn syntax(&self) -> Syntax {
                 match self {
                     $(Self::$variant(route) => route.syntax(),)*
@@ -188,6 +193,7 @@ macro_rules! protocols {
             }
 
             /// Passes every mention of a resource's name to `rename`.
+            #[doc(hidden)]
             pub fn rename(&mut self, rename: &mut Rename<'_>) {
                 match self {
                     $(Self::$variant(route) => route.rename(rename),)*

@@ -5,6 +5,7 @@ use std::fmt;
 /// The characters that mean something in a protocol's addresses.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Syntax {
     /// What divides an address into levels.
     pub separator: Option<char>,

@@ -13,7 +13,7 @@
 //! | `amqp://`, `amqps://` | `amqp`, and `tls` for the second |
 //! | `aws://` | `sqs`, `sns` |
 //! | `solace://`, `solaces://` | `solace` |
-//! | `kafka://`, `kafkas://` | `kafka` |
+//! | `kafka://`, `kafkas://` | `kafka`, and `kafka-tls` for the second |
 //! | `mqtt://`, `mqtts://` | `mqtt` |
 //! | `nats://` | `nats` |
 //!
@@ -29,7 +29,17 @@
 //! ```
 
 // Each transport uses only part of what they all share, so only a full build can tell what is dead.
-#![cfg_attr(not(all(feature = "amqp", feature = "sns", feature = "solace")), allow(dead_code))]
+#![cfg_attr(
+    not(all(
+        feature = "amqp",
+        feature = "sns",
+        feature = "solace",
+        feature = "kafka",
+        feature = "mqtt",
+        feature = "nats"
+    )),
+    allow(dead_code)
+)]
 
 mod backoff;
 mod broker;

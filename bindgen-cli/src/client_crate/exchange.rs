@@ -123,12 +123,12 @@ impl<'a> Exchange<'a> {
             });
             let text = match (repeated, &kind) {
                 (Some(value), _) => Value::from(value.clone()).to_text().into_owned(),
-                (None, ParameterKind::Text) => WORD.to_owned(),
                 (None, ParameterKind::Integer | ParameterKind::Number) => "1".to_owned(),
                 (None, ParameterKind::Boolean) => "true".to_owned(),
                 (None, ParameterKind::OneOf(values)) => values.first()?.clone(),
+                (None, _) => WORD.to_owned(),
             };
-            takes(&kind, &text).then_some((kind, text))
+            kind.takes(&text).then_some((kind, text))
         };
         let parameters =
             inspected.endpoint.parameters.iter().map(parameter).collect::<Option<_>>()?;
@@ -191,20 +191,10 @@ impl<'a> Exchange<'a> {
             let mut parameters = endpoint.parameters.iter().zip(&mut self.parameters);
             if let Some((_, (kind, text))) = parameters.find(|(one, _)| one.name == name)
                 && !value.contains(['*', '#', '>'])
-                && takes(kind, value)
+                && kind.takes(value)
             {
                 value.clone_into(text);
             }
         }
-    }
-}
-
-fn takes(kind: &ParameterKind, text: &str) -> bool {
-    match kind {
-        ParameterKind::Text => true,
-        ParameterKind::Integer => text.parse::<i64>().is_ok(),
-        ParameterKind::Number => text.parse::<f64>().is_ok(),
-        ParameterKind::Boolean => text.parse::<bool>().is_ok(),
-        ParameterKind::OneOf(values) => values.iter().any(|value| value == text),
     }
 }

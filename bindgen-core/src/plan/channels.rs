@@ -5,7 +5,7 @@ use asyncapi_bindgen_model::{Endpoint, Template};
 use proc_macro2::Ident;
 
 use super::routes::{ChannelRouting, NamedConstant, Routing};
-use crate::diagnostics::{Code, Diagnostics};
+use crate::diagnostics::Diagnostics;
 use crate::names::{Case, Request, Scope, unraw};
 use crate::options::Options;
 
@@ -93,7 +93,6 @@ fn parameters(
     let plan = |(parameter, field): (&Parameter, Ident)| {
         let span = parameter.about.span;
         let kind = match &parameter.kind {
-            ParameterKind::Text => ParameterType::Text,
             ParameterKind::Integer => ParameterType::Integer,
             ParameterKind::Number => ParameterType::Number,
             ParameterKind::Boolean => ParameterType::Boolean,
@@ -106,32 +105,15 @@ fn parameters(
                 let variants = scope.name_all(requests, options, diagnostics);
                 ParameterType::Enum(name, variants.into_iter().zip(values.clone()).collect())
             }
+            _ => ParameterType::Text,
         };
         ParameterPlan {
             field,
             name: parameter.name.clone(),
             description: parameter.about.description.clone(),
-            default: usable_default(parameter, diagnostics),
+            default: parameter.default.clone(),
             kind,
         }
     };
     parameters.iter().zip(fields).map(plan).collect()
-}
-
-fn usable_default(parameter: &Parameter, diagnostics: &mut Diagnostics) -> Option<String> {
-    let default = parameter.default.as_ref()?;
-    let fits = match &parameter.kind {
-        ParameterKind::Text => true,
-        ParameterKind::Integer => default.parse::<i64>().is_ok(),
-        ParameterKind::Number => default.parse().is_ok_and(f64::is_finite),
-        ParameterKind::Boolean => default.parse::<bool>().is_ok(),
-        ParameterKind::OneOf(values) => values.contains(default),
-    };
-    if !fits {
-        let message = format!("the default `{default}` is not a value of `{}`", parameter.name);
-        diagnostics
-            .warning(Code::InvalidValue, parameter.about.span, message)
-            .help("correct it; until then the parameter has no default");
-    }
-    fits.then(|| default.clone())
 }

@@ -65,7 +65,7 @@ fn parameter(written: Node, diagnostics: &mut Diagnostics) -> Option<Parameter> 
         }
         let default = keyword("default").and_then(|node| Some((node.scalar_text()?, node.span())));
         if let Some((value, span)) = default {
-            if allows(&parameter.kind, value) {
+            if parameter.kind.takes(value) {
                 parameter.default = Some(value.to_owned());
             } else {
                 let message = format!("the parameter does not allow its default, `{value}`");
@@ -91,15 +91,5 @@ fn kind<'a>(keyword: impl Fn(&'static str) -> Option<Node<'a>>) -> ParameterKind
         Some("number") => ParameterKind::Number,
         Some("boolean") => ParameterKind::Boolean,
         _ => ParameterKind::Text,
-    }
-}
-
-fn allows(kind: &ParameterKind, value: &str) -> bool {
-    match kind {
-        ParameterKind::Text => true,
-        ParameterKind::Integer => value.parse::<i64>().is_ok(),
-        ParameterKind::Number => value.parse::<f64>().is_ok_and(f64::is_finite),
-        ParameterKind::Boolean => value.parse::<bool>().is_ok(),
-        ParameterKind::OneOf(values) => values.iter().any(|one| one == value),
     }
 }

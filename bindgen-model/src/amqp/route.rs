@@ -65,18 +65,21 @@ record! {
 
 impl Route {
     /// The route of an address with no bindings: the nameless exchange and a queue of that name.
+    #[doc(hidden)]
     pub fn to_queue(address: &Template) -> Self {
         let queue = Queue::new().name(address.clone()).inferred(true);
         Self::new().routing_key(address.clone()).queue(queue)
     }
 
     /// The exchange of this name among those that the route mentions.
+    #[doc(hidden)]
     pub fn exchange_named(&self, name: &Template) -> Option<&Exchange> {
         self.exchange.iter().chain(&self.related.exchanges).find(|one| one.name == *name)
     }
 
     /// The route with the parameters that `value_of` knows filled in.
     #[must_use]
+    #[doc(hidden)]
     pub fn narrowed<'v>(&self, value_of: impl Fn(&str) -> Option<&'v str>) -> Self {
         let mut route = self.clone();
         route.visit(&mut |_, text| *text = text.fill_known(&value_of));
@@ -84,6 +87,7 @@ impl Route {
     }
 
     /// One route for each combination of the [`choices`](Self::choices) in its resources' names.
+    #[doc(hidden)]
     pub fn instances(&self) -> Vec<Self> {
         let exchanges = self.exchange.iter().chain(&self.related.exchanges).map(|one| &one.name);
         let names = exchanges.chain(self.queue.iter().map(|queue| &queue.name));
@@ -111,6 +115,7 @@ impl Route {
     ///
     /// A parameter becomes a wildcard, or on a direct exchange each of its choices in turn. With
     /// no choices there, its placeholder stays.
+    #[doc(hidden)]
     pub fn bindings_for(&self, queue: &Template) -> Vec<Binding> {
         let is_in_queue_name = |name: &str| queue.placeholders().any(|other| other == name);
         let mut bound = Vec::new();
@@ -131,6 +136,7 @@ impl Route {
     }
 
     /// Everything that this one route mentions.
+    #[doc(hidden)]
     pub fn resources(&self) -> Topology {
         let mut all = self.related.clone();
         all.exchanges.splice(..0, self.exchange.clone());

@@ -38,6 +38,7 @@ impl ExchangeKind {
     }
 
     /// The kind of an exchange that every broker has, such as `amq.topic`.
+    #[doc(hidden)]
     pub fn of_built_in(name: &str) -> Option<Self> {
         match name {
             "amq.direct" => Some(Self::Direct),
@@ -131,6 +132,7 @@ impl Queue {
     }
 
     /// Whether a rejected message goes somewhere else, rather than nowhere or straight back.
+    #[doc(hidden)]
     pub fn has_dead_letters(&self) -> bool {
         match self.dead_letter_exchange() {
             Some("") => self.dead_letter_routing_key().is_some_and(|key| self.name != key),
@@ -146,6 +148,7 @@ impl Topology {
     }
 
     /// Everything in `parts`, each once, without what the broker owns.
+    #[doc(hidden)]
     pub fn merged(parts: impl IntoIterator<Item = Self>) -> Self {
         let mut all = Self::new();
         let (mut exchanges, mut queues) = (HashSet::new(), HashSet::new());
@@ -171,6 +174,7 @@ impl Topology {
     }
 
     /// Takes out the queues that `unwanted` chooses, and drops their bindings.
+    #[doc(hidden)]
     pub fn remove_queues(&mut self, unwanted: impl Fn(&Queue) -> bool) -> Vec<Queue> {
         let removed: Vec<_> = self.queues.extract_if(.., |queue| unwanted(queue)).collect();
         let gone: HashSet<_> = removed.iter().map(|queue| (&queue.vhost, &queue.name)).collect();
@@ -180,6 +184,7 @@ impl Topology {
 
     /// Only what can be created as it stands, having no placeholder.
     #[must_use]
+    #[doc(hidden)]
     pub fn without_placeholders(mut self) -> Self {
         let known = |name: &Template| name.as_literal().is_some();
         self.exchanges.retain(|exchange| known(&exchange.name));

@@ -7,6 +7,7 @@ const FIFO_SUFFIX: &str = ".fifo";
 /// A queue's or topic's name, URL or ARN, taken apart.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Address<'a> {
     /// The bare name.
     pub name: &'a str,
@@ -83,17 +84,20 @@ fn is_allowed(character: char) -> bool {
 }
 
 /// Whether a name, URL or ARN is that of a FIFO queue or topic.
+#[doc(hidden)]
 pub fn is_fifo(name: &str) -> bool {
     name.ends_with(FIFO_SUFFIX)
 }
 
 /// `name` as that of a FIFO queue or topic.
+#[doc(hidden)]
 pub fn with_fifo_suffix(name: &Template) -> Template {
     if is_fifo(name.as_str()) { name.clone() } else { format!("{name}{FIFO_SUFFIX}").into() }
 }
 
 /// The queue or topic that a channel's address stands for: the address itself, with `-` for each
 /// character that a name cannot hold.
+#[doc(hidden)]
 pub fn name_from(address: &Template) -> Template {
     let text = address.as_str();
     if !Address::parse(text).is_bare() {

@@ -11,9 +11,11 @@ use crate::sqs::{DeduplicationScope, FifoThroughputLimit, Queue};
 use crate::{Resource, Template, Value};
 
 /// Attributes by their names in AWS's API, which takes a string as it is and the rest as JSON.
+#[doc(hidden)]
 pub type Attributes = BTreeMap<&'static str, Json>;
 
 /// Gives the ARN of a queue or topic: a string, or an expression in an infrastructure template.
+#[doc(hidden)]
 pub type Arns<'a> = dyn Fn(Resource, &Template) -> Json + 'a;
 
 fn stated<C: FromIterator<(&'static str, Json)>>(
@@ -28,6 +30,7 @@ fn seconds(duration: Option<Duration>) -> Option<Json> {
 
 impl Queue {
     /// The attributes that the document states, without the policy.
+    #[doc(hidden)]
     pub fn attributes(&self, arns: &Arns<'_>) -> Attributes {
         let scope = self.deduplication_scope.map(|scope| match scope {
             DeduplicationScope::Queue => "queue".into(),
@@ -55,6 +58,7 @@ impl Queue {
     }
 
     /// The document's own statements for its policy, as IAM takes them.
+    #[doc(hidden)]
     pub fn statements(&self, arns: &Arns<'_>) -> Vec<Json> {
         policy::documented(&self.policy, &arns(Resource::Queue, &self.name))
     }
@@ -62,6 +66,7 @@ impl Queue {
 
 impl Topic {
     /// The attributes that the document states, without the policy.
+    #[doc(hidden)]
     pub fn attributes(&self) -> Attributes {
         let delivery = self.delivery_policy.as_ref().map(|policy| {
             json!({ "http": policy.to_json("defaultHealthyRetryPolicy", "defaultThrottlePolicy") })
@@ -75,6 +80,7 @@ impl Topic {
     }
 
     /// The statements for its policy, as IAM takes them.
+    #[doc(hidden)]
     pub fn statements(&self, arns: &Arns<'_>) -> Vec<Json> {
         policy::documented(&self.policy, &arns(Resource::Topic, &self.name))
     }
@@ -82,11 +88,13 @@ impl Topic {
 
 impl Subscription {
     /// The endpoint as AWS takes it, which for a queue is its ARN.
+    #[doc(hidden)]
     pub fn target(&self, arns: &Arns<'_>) -> Json {
         self.queue().map_or_else(|| self.endpoint.as_str().into(), |q| arns(Resource::Queue, q))
     }
 
     /// The attributes that the document states.
+    #[doc(hidden)]
     pub fn attributes(&self, arns: &Arns<'_>) -> Attributes {
         let filter = self.filter_policy.as_ref();
         let scope = filter.map(|filter| match filter.scope {
@@ -136,6 +144,7 @@ impl DeliveryPolicy {
 impl Topology {
     /// The statements for the policy of each of its queues that needs one: the document's, and one
     /// for each topic that delivers or dead-letters to the queue.
+    #[doc(hidden)]
     pub fn queue_policies(&self, arns: &Arns<'_>) -> BTreeMap<&Template, Vec<Json>> {
         let mut policies: BTreeMap<_, _> =
             self.queues.iter().map(|queue| (&queue.name, queue.statements(arns))).collect();

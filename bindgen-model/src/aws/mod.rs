@@ -13,18 +13,22 @@ pub use route::Route;
 pub use topology::Topology;
 
 /// The most attributes on a message.
+#[doc(hidden)]
 pub const MAX_ATTRIBUTES: usize = 10;
 
 /// The most entries in a batch.
+#[doc(hidden)]
 pub const MAX_BATCH: usize = 10;
 
 /// The first character of `text` that AWS refuses in a body or an attribute.
+#[doc(hidden)]
 pub fn refused_character(text: &str) -> Option<char> {
     let is_allowed = |c| matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..);
     text.chars().find(|c| !is_allowed(*c))
 }
 
 /// Why `name` cannot be the name of a message attribute, if it cannot.
+#[doc(hidden)]
 pub fn attribute_name_fault(name: &str) -> Option<&'static str> {
     let begins =
         |start: &str| name.get(..start.len()).is_some_and(|s| s.eq_ignore_ascii_case(start));

@@ -122,6 +122,7 @@ fn items(value: &Json) -> &[Json] {
 
 /// The policy `existing`, which may be null, with `statements` in it; `None` if that changes
 /// nothing. They replace those of an earlier version of the document, and all others stay.
+#[doc(hidden)]
 pub fn merged_policy(existing: &Json, statements: &[Json]) -> Option<Json> {
     let is_documented =
         |one: &Json| one["Sid"].as_str().is_some_and(|s| s.starts_with(DOCUMENT_SID));
@@ -142,12 +143,14 @@ pub fn merged_policy(existing: &Json, statements: &[Json]) -> Option<Json> {
 }
 
 /// Whether `policy` says what `statement` does, under any `Sid`.
+#[doc(hidden)]
 pub fn has_statement(policy: &Json, statement: &Json) -> bool {
     items(&policy["Statement"]).iter().any(|one| meaning(one) == meaning(statement))
 }
 
 /// Whether a queue's `policy` may let the topic write. There are many ways to say so, and only a
 /// policy that cannot mean it is refused.
+#[doc(hidden)]
 pub fn allows_topic(policy: &Json, topic_arn: &str) -> bool {
     let covers = |pattern: &Json, text: &str| {
         let pattern = pattern.as_str().unwrap_or_default().to_lowercase();

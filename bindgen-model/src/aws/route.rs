@@ -31,6 +31,7 @@ record! {
 
 impl Route {
     /// The route of an address with no bindings: a queue, unless it is a topic's ARN.
+    #[doc(hidden)]
     pub fn to_address(address: &Template) -> Self {
         match Address::parse(address.as_str()).kind {
             Some(Resource::Topic) => Self::new().topic(Topic::new().name(address.clone())),
@@ -39,6 +40,7 @@ impl Route {
     }
 
     /// What messages are sent to.
+    #[doc(hidden)]
     pub fn destination(&self) -> Option<(Resource, &Template)> {
         let topic = self.topic.as_ref().map(|topic| (Resource::Topic, &topic.name));
         topic.or(self.queue.as_ref().map(|queue| (Resource::Queue, &queue.name)))
@@ -46,6 +48,7 @@ impl Route {
 
     /// The route with the parameters that `value_of` knows filled in.
     #[must_use]
+    #[doc(hidden)]
     pub fn narrowed<'v>(&self, value_of: impl Fn(&str) -> Option<&'v str>) -> Self {
         let mut route = self.clone();
         route.visit(&mut |_, name| *name = name.fill_known(&value_of));
@@ -53,6 +56,7 @@ impl Route {
     }
 
     /// The placeholders in its resources' names.
+    #[doc(hidden)]
     pub fn placeholders(&self) -> BTreeSet<String> {
         let mut found = BTreeSet::new();
         self.clone().visit(&mut |_, name| found.extend(name.placeholders().map(str::to_owned)));
@@ -60,6 +64,7 @@ impl Route {
     }
 
     /// One route for each combination of the [`choices`](Self::choices) in its resources' names.
+    #[doc(hidden)]
     pub fn instances(&self) -> Vec<Self> {
         let open = self.placeholders();
         let listed = self.choices.iter().filter(|(name, _)| open.contains(*name));

@@ -42,6 +42,7 @@ impl Topology {
 
     /// Only what can be created as it stands, having no placeholder.
     #[must_use]
+    #[doc(hidden)]
     pub fn without_placeholders(mut self) -> Self {
         let known = |name: &Template| name.as_literal().is_some();
         self.queues

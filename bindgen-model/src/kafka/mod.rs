@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use crate::{Rename, Resource, Syntax, Template};
 
 /// The longest name of a topic.
+#[doc(hidden)]
 pub const MAX_TOPIC_BYTES: usize = 249;
 
 /// Kafka has no levels, but topics are named with dots, and a parameter stays between two.
+#[doc(hidden)]
 pub const SYNTAX: Syntax = Syntax::levels('.', &[]);
 
 record! {
@@ -58,6 +60,7 @@ record! {
 
 impl Route {
     /// The route of a channel that has no bindings.
+    #[doc(hidden)]
     pub fn of_topic(name: &Template) -> Self {
         Self::new().topic(Topic::new().name(name.clone()))
     }
@@ -75,6 +78,7 @@ impl Route {
 }
 
 /// Why Kafka would refuse a topic of this name, if it would.
+#[doc(hidden)]
 pub fn topic_fault(name: &str) -> Option<&'static str> {
     if matches!(name, "" | "." | "..") {
         Some("it is empty or only dots")

@@ -5,9 +5,11 @@ use std::time::Duration;
 use crate::{Rename, Syntax, Template};
 
 /// The longest topic, client id or other text.
+#[doc(hidden)]
 pub const MAX_TEXT_BYTES: usize = 65_535;
 
 /// The levels and wildcards of a topic.
+#[doc(hidden)]
 pub const SYNTAX: Syntax = Syntax::levels('/', &['+', '#']);
 
 choice! {
@@ -116,6 +118,7 @@ impl Version {
 
 impl ServerBinding {
     /// Whether it asks for a session that outlives its connection.
+    #[doc(hidden)]
     pub fn keeps_session(&self) -> bool {
         match self.session_expiry_interval {
             Some(expiry) => !expiry.is_zero(),
@@ -133,6 +136,7 @@ impl Route {
 }
 
 /// The filter for every topic that fits `topic`.
+#[doc(hidden)]
 pub fn filter(topic: &Template) -> String {
     topic.pattern('/', "+")
 }
@@ -154,6 +158,7 @@ pub fn matches(filter: &str, topic: &str) -> bool {
 }
 
 /// Why `filter` cannot be subscribed to, if it cannot.
+#[doc(hidden)]
 pub fn filter_fault(filter: &str) -> Option<&'static str> {
     let levels = filter.strip_suffix("/#").unwrap_or(filter);
     let is_misplaced = |level: &str| level != "+" && level.contains(['+', '#']);
@@ -169,6 +174,7 @@ pub fn filter_fault(filter: &str) -> Option<&'static str> {
 }
 
 /// Why `topic` cannot be published to, if it cannot.
+#[doc(hidden)]
 pub fn topic_fault(topic: &str) -> Option<&'static str> {
     filter_fault(topic).or(topic.contains(['+', '#']).then_some("it holds a wildcard"))
 }

@@ -5,9 +5,11 @@ use std::collections::BTreeSet;
 use crate::{Rename, Resource, Syntax, Template};
 
 /// The longest name of a queue group that the binding allows.
+#[doc(hidden)]
 pub const MAX_QUEUE_BYTES: usize = 255;
 
 /// The tokens and wildcards of a subject.
+#[doc(hidden)]
 pub const SYNTAX: Syntax = Syntax::levels('.', &['*', '>']);
 
 record! {
@@ -41,6 +43,7 @@ impl Route {
 }
 
 /// The subscription to every subject that fits `subject`.
+#[doc(hidden)]
 pub fn filter(subject: &Template) -> String {
     subject.pattern('.', "*")
 }
@@ -59,6 +62,7 @@ pub fn matches(filter: &str, subject: &str) -> bool {
 }
 
 /// Why `filter` cannot be subscribed to, if it cannot.
+#[doc(hidden)]
 pub fn filter_fault(filter: &str) -> Option<&'static str> {
     if filter.split('.').any(str::is_empty) {
         Some("it has an empty token")
@@ -72,6 +76,7 @@ pub fn filter_fault(filter: &str) -> Option<&'static str> {
 }
 
 /// Why `subject` cannot be published to, if it cannot.
+#[doc(hidden)]
 pub fn subject_fault(subject: &str) -> Option<&'static str> {
     let has_wildcard = subject.split('.').any(|token| matches!(token, "*" | ">"));
     filter_fault(subject).or(has_wildcard.then_some("it holds a wildcard"))

@@ -12,6 +12,7 @@ impl Schemas {
     /// The first result is the name of each root. The second is the content of `definitions`:
     /// every `$ref` in it has the form `#/definitions/NAME`. A root with no name of its own takes
     /// the one beside it.
+    #[doc(hidden)]
     pub fn bundle(&self, roots: &[(SchemaId, String)]) -> (Vec<String>, BTreeMap<String, Json>) {
         let mut bundle = Bundle {
             schemas: self,

@@ -21,6 +21,7 @@ pub struct Schemas(Vec<Schema>);
 
 impl Schemas {
     /// Adds a schema.
+    #[doc(hidden)]
     pub fn push(&mut self, schema: Schema) -> SchemaId {
         self.0.push(schema);
         SchemaId(self.0.len() - 1)
@@ -140,6 +141,7 @@ macro_rules! keywords {
 
         impl $name {
             /// The one that a schema writes with this keyword.
+            #[doc(hidden)]
             pub fn from_keyword(keyword: &str) -> Option<Self> {
                 match keyword {
                     $($keyword => Some(Self::$variant),)*

@@ -11,6 +11,7 @@ use crate::Template;
 use crate::aws::{self, Statement};
 
 /// The most bytes in a message with its attributes, and in a whole batch.
+#[doc(hidden)]
 pub const MAX_MESSAGE_BYTES: usize = 256 << 10;
 
 record! {
@@ -157,6 +158,7 @@ impl EndpointKind {
     }
 
     /// Whether it can get messages without SNS's envelope.
+    #[doc(hidden)]
     pub fn has_raw_delivery(self) -> bool {
         matches!(self, Self::Sqs | Self::Http | Self::Https | Self::Firehose)
     }

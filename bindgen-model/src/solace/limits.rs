@@ -4,12 +4,15 @@ use std::fmt;
 use std::time::Duration;
 
 /// The most bytes in a client name.
+#[doc(hidden)]
 pub const MAX_CLIENT_NAME_BYTES: usize = 160;
 
 /// The most that a queue can be allowed to store.
+#[doc(hidden)]
 pub const MAX_SPOOL_MEGABYTES: u32 = 6_000_000;
 
 /// The longest time to live that an AMQP 1.0 message can carry: 49 days.
+#[doc(hidden)]
 pub const MAX_TIME_TO_LIVE: Duration = Duration::from_millis(u32::MAX as u64);
 
 const MAX_TOPIC_BYTES: usize = 250;
@@ -17,6 +20,7 @@ const MAX_TOPIC_LEVELS: usize = 128;
 
 /// A name that a broker would refuse. It reads as the rest of a sentence about that name.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct LimitError(String);
 
 impl fmt::Display for LimitError {
@@ -31,6 +35,7 @@ impl std::error::Error for LimitError {}
 ///
 /// # Errors
 /// It is empty, holds a NUL, or has more than 250 bytes or 128 levels.
+#[doc(hidden)]
 pub fn check_topic(topic: &str) -> Result<(), LimitError> {
     at_most(topic.len(), MAX_TOPIC_BYTES, "bytes")?;
     at_most(topic.split('/').count(), MAX_TOPIC_LEVELS, "levels")?;
@@ -41,6 +46,7 @@ pub fn check_topic(topic: &str) -> Result<(), LimitError> {
 ///
 /// # Errors
 /// It is empty, has more than 200 characters, or holds a NUL or one of `* ? ' < > & ;`.
+#[doc(hidden)]
 pub fn check_queue_name(name: &str) -> Result<(), LimitError> {
     at_most(name.chars().count(), 200, "characters")?;
     spelled_without(name, "\0*?'<>&;")
@@ -50,6 +56,7 @@ pub fn check_queue_name(name: &str) -> Result<(), LimitError> {
 ///
 /// # Errors
 /// It is empty, has more than 32 characters, or holds a NUL, `*` or `?`.
+#[doc(hidden)]
 pub fn check_message_vpn(name: &str) -> Result<(), LimitError> {
     at_most(name.chars().count(), 32, "characters")?;
     spelled_without(name, "\0*?")

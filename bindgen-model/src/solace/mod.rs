@@ -24,7 +24,9 @@ pub use topic::{attracts, has_wildcard, intersection, matches, pattern};
 pub use topology::{Queue, Topology};
 
 /// The message VPN that is meant where none is named.
+#[doc(hidden)]
 pub const DEFAULT_MESSAGE_VPN: &str = "default";
 
 /// The queue that takes the dead messages of every queue that names no other, if it exists.
+#[doc(hidden)]
 pub const DEFAULT_DEAD_MESSAGE_QUEUE: &str = "#DEAD_MSG_QUEUE";

@@ -59,11 +59,13 @@ choice! {
 
 impl Route {
     /// The route of a channel that has no bindings: it is published and subscribed to at `topic`.
+    #[doc(hidden)]
     pub fn of_topic(topic: &Template) -> Self {
         Self::new().topic(topic.clone()).subscriptions([topic.clone()])
     }
 
     /// The queues that the consuming side reads.
+    #[doc(hidden)]
     pub fn consumed_queues(&self) -> impl Iterator<Item = &QueueUse> {
         self.queues.iter().filter(|used| used.reading != Reading::Nothing)
     }

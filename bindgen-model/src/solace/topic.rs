@@ -62,6 +62,7 @@ pub fn matches(subscription: &str, topic: &str) -> bool {
 }
 
 /// The subscription to the topics that match both; `None` if there are none.
+#[doc(hidden)]
 pub fn intersection(one: &str, other: &str) -> Option<String> {
     let mut shared = Vec::new();
     let overlap = meet(levels(one), levels(other), |level| {
@@ -76,6 +77,7 @@ pub fn intersection(one: &str, other: &str) -> Option<String> {
 }
 
 /// Whether `text`, as a subscription, matches more than one topic.
+#[doc(hidden)]
 pub fn has_wildcard(text: &str) -> bool {
     levels(text).any(|level| !matches!(level, Level::Exactly(_)))
 }
@@ -94,6 +96,7 @@ pub fn attracts(subscriptions: impl IntoIterator<Item: AsRef<str>>, topic: &str)
 }
 
 /// The narrowest subscription to every topic that fits `template`: `a/v{n}/{id}` gives `a/v*/*`.
+#[doc(hidden)]
 pub fn pattern(template: &Template) -> String {
     if let Some(literal) = template.as_literal() {
         return literal.to_owned();

@@ -38,6 +38,7 @@ record! {
 
 impl Queue {
     /// Its subscriptions as the broker has them.
+    #[doc(hidden)]
     pub fn patterns(&self) -> impl Iterator<Item = String> {
         let mut seen = HashSet::new();
         self.subscriptions.iter().map(pattern).filter(move |one| seen.insert(one.clone()))
@@ -49,6 +50,7 @@ impl Queue {
     }
 
     /// Takes the settings of `other` that this queue leaves open, but not its subscriptions.
+    #[doc(hidden)]
     pub fn adopt_settings(&mut self, other: &Self) {
         self.access_type = self.access_type.or(other.access_type);
         self.max_spool_megabytes = self.max_spool_megabytes.or(other.max_spool_megabytes);
@@ -68,6 +70,7 @@ impl Topology {
     }
 
     /// `mentions` and their dead message queues, each once with all of its subscriptions.
+    #[doc(hidden)]
     pub fn of_queues<'a>(mentions: impl IntoIterator<Item = &'a Queue>) -> Self {
         let mentions: Vec<&Queue> = mentions.into_iter().collect();
         let dead = mentions.iter().filter_map(|queue| queue.dead_message_queue.as_ref());
@@ -91,6 +94,7 @@ impl Topology {
 
     /// Only what can be created as it stands, having no placeholder in a name.
     #[must_use]
+    #[doc(hidden)]
     pub fn without_placeholders(mut self) -> Self {
         self.queues.retain(|queue| {
             let mut names = std::iter::once(&queue.name).chain(&queue.dead_message_queue);

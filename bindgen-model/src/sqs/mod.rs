@@ -8,24 +8,31 @@ use crate::Template;
 use crate::aws::{self, Statement};
 
 /// The most bytes in a message with its attributes, and in a whole batch.
+#[doc(hidden)]
 pub const MAX_MESSAGE_BYTES: usize = 1 << 20;
 
 /// The seconds for which a message can be delayed.
+#[doc(hidden)]
 pub const DELAY_SECONDS: RangeInclusive<u32> = 0..=900;
 
 /// The seconds for which a received message can stay hidden.
+#[doc(hidden)]
 pub const VISIBILITY_SECONDS: RangeInclusive<u32> = 0..=43_200;
 
 /// The seconds for which a long poll can wait.
+#[doc(hidden)]
 pub const WAIT_SECONDS: RangeInclusive<u32> = 0..=20;
 
 /// The seconds for which a queue can keep a message.
+#[doc(hidden)]
 pub const RETENTION_SECONDS: RangeInclusive<u32> = 60..=1_209_600;
 
 /// How often a message can be received before it is dead-lettered.
+#[doc(hidden)]
 pub const RECEIVE_COUNTS: RangeInclusive<u32> = 1..=1000;
 
 /// The visibility timeout of a queue that sets none.
+#[doc(hidden)]
 pub const DEFAULT_VISIBILITY_TIMEOUT: Duration = Duration::from_secs(30);
 
 record! {

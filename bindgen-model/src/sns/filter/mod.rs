@@ -35,6 +35,7 @@ record! {
 
 impl FilterPolicy {
     /// The keys that begin a condition, as in `{"prefix": "a"}`.
+    #[doc(hidden)]
     pub const OPERATORS: &[&str] = &[
         "anything-but",
         "cidr",
@@ -47,6 +48,7 @@ impl FilterPolicy {
     ];
 
     /// Why AWS would refuse the policy, if it would.
+    #[doc(hidden)]
     pub fn fault(&self) -> Option<String> {
         let rules = match parse(&self.rules, self.scope) {
             Ok(rules) => rules,
