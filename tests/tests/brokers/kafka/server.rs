@@ -209,3 +209,33 @@ async fn tls_works_and_faults_are_named_without_secrets() {
         assert!(!format!("{error:?}").contains("hunter2"));
     }
 }
+
+/// Tansu forgets everything when it stops, so this uses librdkafka's own broker, which does not.
+#[tokio::test]
+async fn nothing_is_lost_when_a_broker_that_keeps_its_log_stops_and_starts() {
+    let cluster = rdkafka::mocking::MockCluster::new(1).unwrap();
+    cluster.create_topic(super::plant::channels::readings::TOPIC, 1, 1).unwrap();
+    let url = format!("kafka://{}", cluster.bootstrap_servers());
+    let broker = builder(&url, KafkaOptions::new()).connect().await.unwrap();
+    let producer = Client::new(&broker).record();
+    let mut readings = App::new(&broker).record().subscribe().await.unwrap();
+    producer.send(reading("a", 1)).await.unwrap();
+    take(&mut readings).await.ack().await.unwrap();
+
+    cluster.broker_down(1).unwrap();
+    let outage = async {
+        tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+        cluster.broker_up(1).unwrap();
+    };
+    tokio::join!(producer.send(reading("a", 2)), outage).0.unwrap();
+    producer.send(reading("a", 3)).await.unwrap();
+
+    // The first may come again, if its offset was not yet committed.
+    let mut missing = BTreeSet::from([2, 3]);
+    while !missing.is_empty() {
+        let delivery = take(&mut readings).await;
+        missing.remove(&delivery.message.payload);
+        // This fails if the group has dropped its member meanwhile.
+        let _ = delivery.ack().await;
+    }
+}
