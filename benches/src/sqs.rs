@@ -15,10 +15,10 @@ pub fn run() -> Result {
         ("concurrent_sends_and_a_service", "concurrent sends and `serve`"),
     ];
     for (test, way) in tests {
-        // The features of `scripts/test`, so that its build serves here too.
         let mut cargo = Command::new("cargo");
-        cargo.args(["test", "--workspace", "--all-features", "--test", "brokers", "--"]);
-        cargo.args(["--ignored", "--show-output", &format!("aws::requests::{test}")]);
+        cargo.args(["test", "--package", "asyncapi-bindgen-tests", "--features", "aws"]);
+        cargo.args(["--test", "brokers", "--", "--ignored", "--show-output"]);
+        cargo.arg(format!("aws::requests::{test}"));
         let (printed, _) = output(cargo.current_dir(repository()))?;
         let count = printed.lines().find_map(|line| line.split_once(" requests: ")?.0.parse().ok());
         let count = count.ok_or_else(|| format!("the test `{test}` printed no count"))?;
