@@ -22,6 +22,7 @@ on_both! {
     a_full_queue_refuses_or_drops_its_head,
     auto_ack_forgets_a_message_once_it_is_handed_over,
     acknowledging_in_a_burst_spares_what_is_still_held,
+    acknowledging_out_of_order_spares_what_is_still_held,
 }
 
 fn mandatory(route: Route) -> Route {
@@ -206,5 +207,24 @@ async fn acknowledging_in_a_burst_spares_what_is_still_held(rig: Rig) {
     drop((held, consumer));
     let mut consumer = subscription.subscribe().await.unwrap();
     assert_eq!(bodies(&mut consumer, 2).await, ["400", "999"]);
+    assert_silent(&mut consumer).await;
+}
+
+async fn acknowledging_out_of_order_spares_what_is_still_held(rig: Rig) {
+    let (producer, subscription) = rig.declare(straight_to(queue("q"))).await;
+    assert!(producer.send_batch((0..300).map(|n| n.to_string())).await.iter().all(Result::is_ok));
+    let mut consumer = subscription.clone().prefetch(300).subscribe().await.unwrap();
+    let mut deliveries = Vec::new();
+    for _ in 0..300 {
+        deliveries.push(take(&mut consumer).await);
+    }
+    let held = [deliveries.remove(250), deliveries.remove(150)];
+    deliveries.chunks_mut(7).for_each(<[_]>::reverse);
+    for delivery in deliveries {
+        delivery.ack().await.unwrap();
+    }
+    drop((held, consumer));
+    let mut consumer = subscription.subscribe().await.unwrap();
+    assert_eq!(bodies(&mut consumer, 2).await, ["150", "250"]);
     assert_silent(&mut consumer).await;
 }

@@ -1,23 +1,23 @@
 //! The task that keeps one queue consumed, whether or not anyone is reading just now.
 
 use std::future::poll_fn;
-use std::pin::{Pin, pin};
+use std::pin::pin;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
-use futures_core::Stream;
 use lapin::options::{BasicCancelOptions, BasicConsumeOptions, BasicQosOptions};
 use lapin::types::FieldTable;
 use lapin::{Channel, Consumer};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::admin::Admin;
-use super::deliveries::{Arrival, Deliveries, Reader, State};
+use super::deliveries::{Deliveries, Reader, State};
 use super::errors::{NOT_FOUND, is_unreadable, reply, translate, unreadable};
 use super::host::{Closing, Host, Role};
+use super::inflow::Inflow;
 use super::ledger::{Ledger, Verdict};
-use super::wire::{read_properties, short};
+use super::wire::short;
 use crate::backoff::Backoff;
 use crate::future::unless;
 use crate::model::amqp::Topology;
@@ -25,10 +25,11 @@ use crate::sync::lock;
 use crate::transport::Source;
 use crate::transport::amqp::intake::Intake;
 use crate::transport::amqp::missing;
-use crate::{Error, RawMessage, Result};
+use crate::{Error, Result};
 
-/// The longest that an acknowledgement waits for others to go out with.
-const MERGE_PAUSE: Duration = Duration::from_millis(2);
+/// The longest that an acknowledgement waits for others to go out with, and that the consumer is
+/// left to its reader.
+const VISIT_PAUSE: Duration = Duration::from_millis(2);
 /// A broker that has just started or lost a connection refuses things for a moment.
 const FAILURES_BEFORE_REPORTING: u32 = 4;
 const CLOSE_LIMIT: Duration = Duration::from_secs(10);
@@ -93,7 +94,7 @@ impl Task {
     async fn serve(&mut self, session: &mut Session) {
         let mut began = Instant::now();
         loop {
-            let fault = match self.receive(session).await {
+            let fault = match self.receive().await {
                 Event::ReaderLeft => return self.wind_down(session).await,
                 Event::Clogged => match self.renew(session).await {
                     Ok(()) => continue,
@@ -139,70 +140,48 @@ impl Task {
         })?;
         let mut state = self.state();
         state.ledger = Some(Ledger::new(channel.clone(), self.intake.prefetch));
-        Ok(Session { channel, consumer, queue: name.into(), number: state.session })
+        let session = Session { channel, consumer, queue: name.into(), number: state.session };
+        state.inflow = Some(self.inflow_of(&session));
+        Ok(session)
+    }
+
+    fn inflow_of(&self, session: &Session) -> Inflow {
+        Inflow {
+            consumer: session.consumer.clone(),
+            session: session.number,
+            queue: session.queue.clone(),
+            addresses: self.intake.addresses.clone(),
+            end: Poll::Pending,
+        }
     }
 
     /// Passes deliveries on until something else needs doing.
-    async fn receive(&self, session: &mut Session) -> Event {
-        let mut merge_timer = pin!(sleep(MERGE_PAUSE));
+    async fn receive(&self) -> Event {
+        let mut visit = pin!(sleep(VISIT_PAUSE));
         let mut is_timing = false;
         poll_fn(|cx| {
-            if let Poll::Ready(fault) = self.drain(session, cx) {
-                return Poll::Ready(Event::Lost(fault));
-            }
             let state = &mut *self.state();
             state.task = Some(cx.waker().clone());
+            if state.visit_due && !std::mem::replace(&mut is_timing, true) {
+                visit.as_mut().reset(Instant::now() + VISIT_PAUSE);
+            }
+            if is_timing && visit.as_mut().poll(cx).is_ready() {
+                (is_timing, state.visit_due) = (false, false);
+                state.ledger.iter_mut().for_each(Ledger::flush);
+            }
+            if let Poll::Ready(fault) = drain(state, cx) {
+                return Poll::Ready(Event::Lost(fault));
+            }
             if state.reader_left {
                 return Poll::Ready(Event::ReaderLeft);
             }
-            let Some(ledger) = &mut state.ledger else { return Poll::Pending };
-            if ledger.is_clogged() {
-                ledger.flush();
-                return Poll::Ready(Event::Clogged);
-            }
-            if ledger.has_merged_acks() && !std::mem::replace(&mut is_timing, true) {
-                merge_timer.as_mut().reset(Instant::now() + MERGE_PAUSE);
-            }
-            if is_timing && merge_timer.as_mut().poll(cx).is_ready() {
-                is_timing = false;
-                ledger.flush();
-            }
-            Poll::Pending
+            let Some(ledger) = state.ledger.as_mut().filter(|ledger| ledger.is_clogged()) else {
+                return Poll::Pending;
+            };
+            ledger.flush();
+            Poll::Ready(Event::Clogged)
         })
         .await
-    }
-
-    /// Takes over what lapin has received. It is ready when the consumer has ended.
-    fn drain(&self, session: &mut Session, cx: &mut Context<'_>) -> Poll<Option<lapin::Error>> {
-        let mut arrivals = Vec::new();
-        let end = loop {
-            match Pin::new(&mut session.consumer).poll_next(cx) {
-                Poll::Ready(Some(Ok(delivery))) => arrivals.push(Arrival {
-                    tag: delivery.delivery_tag,
-                    session: session.number,
-                    queue: session.queue.clone(),
-                    address: self.intake.addresses.of(delivery.routing_key.into()),
-                    redelivered: delivery.redelivered,
-                    message: RawMessage {
-                        properties: read_properties(&delivery.properties),
-                        payload: delivery.data.into(),
-                    },
-                }),
-                Poll::Ready(end) => break Poll::Ready(end.and_then(Result::err)),
-                Poll::Pending => break Poll::Pending,
-            }
-        };
-        if !arrivals.is_empty() {
-            let mut state = self.state();
-            if let Some(ledger) = &mut state.ledger {
-                arrivals.iter().for_each(|arrival| ledger.arrive(arrival.tag));
-            }
-            state.ready.extend(arrivals.into_iter().map(Ok));
-            let reader = state.reader.take();
-            drop(state);
-            reader.into_iter().for_each(Waker::wake);
-        }
-        end
     }
 
     /// Replaces the consumer, whose prefetch window is taken up by messages that were set aside.
@@ -212,17 +191,18 @@ impl Task {
         let next = consume(&session.channel, &session.queue).await?;
         self.cancel(session).await?;
         session.consumer = next;
+        self.state().inflow = Some(self.inflow_of(session));
         Ok(())
     }
 
-    async fn cancel(&self, session: &mut Session) -> lapin::Result<()> {
+    async fn cancel(&self, session: &Session) -> lapin::Result<()> {
         session.channel.basic_cancel(session.consumer.tag(), BasicCancelOptions::default()).await?;
-        let _ = self.drain(session, &mut Context::from_waker(Waker::noop()));
+        let _ = drain(&mut self.state(), &mut Context::from_waker(Waker::noop()));
         Ok(())
     }
 
     /// Gives back what the user has not seen, and waits for the rest to be settled.
-    async fn wind_down(&self, session: &mut Session) {
+    async fn wind_down(&self, session: &Session) {
         // Closing the channel gives back everything at once.
         if self.state().handed_out == 0 || self.cancel(session).await.is_err() {
             return;
@@ -253,6 +233,7 @@ impl Task {
         {
             let mut state = self.state();
             state.ledger.take().iter_mut().for_each(Ledger::flush);
+            state.inflow = None;
             state.session += 1;
             state.handed_out = 0;
             // The broker sends these again, unless their queue has gone with the connection.
@@ -299,9 +280,19 @@ impl Drop for Task {
         let mut state = self.state();
         state.ended = true;
         state.leaving = None;
+        state.inflow = None;
         state.ready.clear();
         state.wake_reader();
     }
+}
+
+/// Takes over all that lapin has received. It is ready when the consumer has ended.
+fn drain(state: &mut State, cx: &mut Context<'_>) -> Poll<Option<lapin::Error>> {
+    if state.take_in(cx) {
+        while state.take_in(cx) {}
+        state.wake_reader();
+    }
+    state.inflow.as_ref().map_or(Poll::Pending, |inflow| inflow.end.clone())
 }
 
 fn wait_until(deliveries: &Deliveries, cx: &Context<'_>, holds: fn(&State) -> bool) -> Poll<()> {

@@ -8,24 +8,15 @@ use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
 use super::host::Host;
+use super::inflow::{Arrival, Inflow};
 use super::ledger::{Ledger, Verdict, Write};
 use crate::sync::lock;
 use crate::transport::amqp::intake::AUTO_ACK;
 use crate::transport::{BoxFuture, Incoming, Outcome, Settle, Source, Unacknowledged};
-use crate::{Error, ErrorKind, RawMessage, Result};
+use crate::{Error, ErrorKind, Result};
 
 /// The longest that dropping a consumer waits for its last acknowledgements to be written.
 const FAREWELL: Duration = Duration::from_millis(50);
-
-pub(super) struct Arrival {
-    pub(super) tag: u64,
-    /// Which of the consumer's successive channels it came on.
-    pub(super) session: u64,
-    pub(super) queue: Arc<str>,
-    pub(super) address: Option<String>,
-    pub(super) message: RawMessage,
-    pub(super) redelivered: bool,
-}
 
 pub(super) struct Deliveries {
     pub(super) host: Arc<Host>,
@@ -43,6 +34,10 @@ pub(super) struct State {
     pub(super) session: u64,
     /// `None` between sessions.
     pub(super) ledger: Option<Ledger>,
+    pub(super) inflow: Option<Inflow>,
+    /// Whether the task is to look again shortly, to send the merged acknowledgements and to
+    /// watch the inflow.
+    pub(super) visit_due: bool,
     /// How many of this session's deliveries the user holds.
     pub(super) handed_out: usize,
     pub(super) reader: Option<Waker>,
@@ -60,6 +55,23 @@ impl State {
 
     fn wake_task(&mut self) {
         self.task.take().into_iter().for_each(Waker::wake);
+    }
+
+    fn ask_for_visit(&mut self) {
+        if !std::mem::replace(&mut self.visit_due, true) {
+            self.wake_task();
+        }
+    }
+
+    /// Takes over one delivery that lapin has received, if there is one.
+    pub(super) fn take_in(&mut self, cx: &mut Context<'_>) -> bool {
+        let (Some(inflow), Some(ledger)) = (&mut self.inflow, &mut self.ledger) else {
+            return false;
+        };
+        let Some(arrival) = inflow.next(cx) else { return false };
+        ledger.arrive(arrival.tag);
+        self.ready.push_back(Ok(arrival));
+        true
     }
 }
 
@@ -84,10 +96,11 @@ impl Deliveries {
             Outcome::SetAside if state.reader_left => Verdict::Requeue,
             Outcome::SetAside => Verdict::Keep,
         };
-        let was_merging = ledger.has_merged_acks();
         let write = ledger.settle(tag, verdict);
-        if ledger.is_clogged() || (ledger.has_merged_acks() && !was_merging) {
+        if ledger.is_clogged() {
             state.wake_task();
+        } else if ledger.has_merged_acks() {
+            state.ask_for_visit();
         }
         if !state.ready.is_empty() {
             state.wake_reader();
@@ -113,6 +126,13 @@ impl Source for Reader {
         let mut state = lock(&self.0.state);
         if state.ended {
             return Poll::Ready(None);
+        }
+        // Fetching here saves a switch of tasks for each delivery. One more than is needed tells
+        // the ledger that a burst goes on. lapin now wakes us, and we may never be polled again,
+        // so the task has to take over.
+        if state.ready.len() < 2 {
+            while state.ready.len() < 2 && state.take_in(cx) {}
+            state.ask_for_visit();
         }
         let has_room = state.handed_out < self.0.prefetch;
         let Some(next) = state.ready.pop_front_if(|next| has_room || next.is_err()) else {

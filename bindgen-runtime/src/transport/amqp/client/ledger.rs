@@ -39,8 +39,8 @@ pub(super) struct Ledger {
     blocked_places: usize,
     arrivals: u64,
     highest_tag: u64,
-    /// The last of the acknowledgements that will go out as one, and how many they are.
-    merged: Option<(u64, usize)>,
+    /// The acknowledgements that wait to go out together.
+    merged: Vec<u64>,
     streak: (Instant, u32),
     unawaited: Option<Write>,
 }
@@ -55,7 +55,7 @@ impl Ledger {
             blocked_places: 0,
             arrivals: 0,
             highest_tag: 0,
-            merged: None,
+            merged: Vec::new(),
             streak: (Instant::now(), 0),
             unawaited: None,
         }
@@ -88,7 +88,7 @@ impl Ledger {
     }
 
     pub(super) fn has_merged_acks(&self) -> bool {
-        self.merged.is_some()
+        !self.merged.is_empty()
     }
 
     /// Settles a delivery, and gives the write that its caller should wait for.
@@ -101,21 +101,16 @@ impl Ledger {
             self.blocked_places += 1;
             return None;
         }
-        // One frame acknowledges every tag up to its own, so none of those may be open or unseen.
-        let is_oldest = self.open.first() == Some(&tag) && self.arrivals == self.highest_tag;
         self.open.remove(&tag);
         let unhurried = !self.is_in_burst() || self.pending() == 0;
-        if verdict == Verdict::Ack && is_oldest {
-            let count = self.merged.map_or(1, |(_, count)| count + 1);
-            self.merged = Some((tag, count));
-            if unhurried || count >= (self.prefetch / 4).min(MOST_MERGED) {
-                self.flush();
-            }
+        if verdict == Verdict::Ack {
+            self.merged.push(tag);
         } else {
-            if unhurried {
-                self.flush();
-            }
+            // Before any flush, which would acknowledge this tag now that it is not open.
             self.write(tag, verdict, false);
+        }
+        if unhurried || self.merged.len() >= (self.prefetch / 4).min(MOST_MERGED) {
+            self.flush();
         }
         self.unawaited.take_if(|_| unhurried)
     }
@@ -126,11 +121,22 @@ impl Ledger {
         self.streak.1 > BURST_LENGTH
     }
 
-    /// Sends the acknowledgements that were waiting to go out as one.
+    /// Sends the acknowledgements that were waiting, in as few frames as it can.
     pub(super) fn flush(&mut self) {
-        if let Some((tag, count)) = self.merged.take() {
-            self.write(tag, Verdict::Ack, count > 1);
+        // One frame acknowledges every tag up to its own, so none of those may be open or unseen.
+        let all_seen = self.arrivals == self.highest_tag;
+        let barrier = if all_seen { self.open.first().copied().unwrap_or(u64::MAX) } else { 0 };
+        let mut tags = std::mem::take(&mut self.merged);
+        tags.sort_unstable();
+        let (together, apart) = tags.split_at(tags.partition_point(|tag| *tag < barrier));
+        if let Some(last) = together.last() {
+            self.write(*last, Verdict::Ack, together.len() > 1);
         }
+        for tag in apart {
+            self.write(*tag, Verdict::Ack, false);
+        }
+        tags.clear();
+        self.merged = tags;
     }
 
     /// The last write that nobody has waited for.

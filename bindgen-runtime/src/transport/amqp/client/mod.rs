@@ -8,6 +8,7 @@ mod deliveries;
 mod dialer;
 mod errors;
 mod host;
+mod inflow;
 mod ledger;
 mod publisher;
 mod window;
