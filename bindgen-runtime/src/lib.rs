@@ -82,8 +82,6 @@ pub use producer::{NoReply, Producer};
 pub use properties::Properties;
 pub use serve::{HandlerError, HandlerResult, Received, RunningService, Service};
 pub use tls::Tls;
-#[cfg(feature = "kafka")]
-pub use transport::kafka::client::KafkaOptions;
 #[cfg(feature = "mqtt")]
 pub use transport::mqtt::client::MqttOptions;
 #[cfg(feature = "nats")]
@@ -94,6 +92,8 @@ pub use {aws_config, aws_sdk_sqs, transport::aws::client::AwsOptions};
 pub use {fe2o3_amqp, transport::solace::client::SolaceOptions};
 #[cfg(feature = "amqp")]
 pub use {lapin, transport::amqp::client::AmqpOptions};
+#[cfg(feature = "kafka")]
+pub use {rdkafka, transport::kafka::client::KafkaOptions};
 
 /// Includes the bindings that `asyncapi_bindgen_build` generated, by the stem of the document's
 /// file: `include_bindings!("orders")` for `orders.yaml`. Use it inside a module.

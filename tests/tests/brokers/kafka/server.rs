@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use asyncapi_bindgen::model::Value;
+use asyncapi_bindgen::rdkafka;
 use asyncapi_bindgen::{Broker, BrokerBuilder, ErrorKind, KafkaOptions, Names, Properties};
 use serde_json::json;
 use tokio::io::AsyncReadExt;
@@ -238,4 +239,16 @@ async fn nothing_is_lost_when_a_broker_that_keeps_its_log_stops_and_starts() {
         // This fails if the group has dropped its member meanwhile.
         let _ = delivery.ack().await;
     }
+}
+
+#[tokio::test]
+async fn the_connections_settings_make_a_client_of_ones_own() {
+    use rdkafka::producer::{BaseProducer, Producer};
+
+    let cluster = rdkafka::mocking::MockCluster::new(1).unwrap();
+    cluster.create_topic("own", 2, 1).unwrap();
+    let broker = Broker::connect(format!("kafka://{}", cluster.bootstrap_servers())).await.unwrap();
+    let own: BaseProducer = broker.kafka_config().unwrap().create().unwrap();
+    let metadata = own.client().fetch_metadata(Some("own"), PATIENCE).unwrap();
+    assert_eq!(metadata.topics()[0].partitions().len(), 2);
 }

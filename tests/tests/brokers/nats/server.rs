@@ -132,3 +132,16 @@ async fn tls_credentials_and_limits_are_honoured() {
     assert_eq!(error.kind(), ErrorKind::Refused);
     producer.send_to(&address, "small").await.unwrap();
 }
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn the_underlying_client_is_within_reach() {
+    let (broker, line) = (connect().await, Params { line: unique("l") });
+    let mut readings = App::new(&broker).record().filter(&line).subscribe().await.unwrap();
+    let subject = format!("plant.{}.readings", line.line);
+    broker.nats_client().unwrap().publish(subject, "7".into()).await.unwrap();
+    assert_eq!(take(&mut readings).await.message.payload, 7);
+
+    let elsewhere = Broker::connect("memory://").await.unwrap().nats_client();
+    assert_eq!(elsewhere.unwrap_err().kind(), ErrorKind::Unsupported);
+}

@@ -27,7 +27,7 @@ use crate::transport::{
     BoxFuture, Connect, Inbox, Link, Mode, Outgoing, Publisher, Source, Subscribe, Transport,
     Values,
 };
-use crate::{Error, ErrorKind, Result};
+use crate::{Broker, Error, ErrorKind, Result};
 
 pub use options::KafkaOptions;
 
@@ -76,6 +76,20 @@ pub(crate) async fn connect(settings: Connect) -> Result<Arc<dyn Transport>> {
     })
     .await?;
     Ok(Arc::new(Kafka(Arc::new(shared))))
+}
+
+impl Broker {
+    /// This connection's settings for `rdkafka`, credentials included, from which to make a client
+    /// for what this crate does not offer.
+    ///
+    /// # Errors
+    /// This broker is not Kafka.
+    pub fn kafka_config(&self) -> Result<rdkafka::ClientConfig> {
+        let kafka = self.transport_as::<Kafka>();
+        kafka
+            .map(|kafka| kafka.0.config.admin())
+            .ok_or_else(|| Error::new(ErrorKind::Unsupported, "this broker is not Kafka"))
+    }
 }
 
 async fn blocking<T: Send + 'static>(

@@ -20,7 +20,7 @@ use crate::transport::topics::mailbox::{Hold, Letter, Mailbox};
 use crate::transport::{
     BoxFuture, Connect, Inbox, Link, Mode, Outgoing, Publisher, Source, Subscribe, Transport,
 };
-use crate::{Error, ErrorKind, RawMessage, Result};
+use crate::{Broker, Error, ErrorKind, RawMessage, Result};
 
 pub use options::NatsOptions;
 
@@ -39,6 +39,18 @@ pub(crate) async fn connect(settings: Connect) -> Result<Arc<dyn Transport>> {
     let client = connection::connect(&settings, &options, listeners.clone()).await?;
     let stream = options.stream.map(|name| Stream::new(client.clone(), name)).transpose()?;
     Ok(Arc::new(Nats { client, stream, listeners, closing: watch::Sender::new(false) }))
+}
+
+impl Broker {
+    /// The `async-nats` client, for what this crate does not offer.
+    ///
+    /// # Errors
+    /// This broker is not NATS.
+    pub fn nats_client(&self) -> Result<Client> {
+        let nats = self.transport_as::<Nats>();
+        nats.map(|nats| nats.client.clone())
+            .ok_or_else(|| Error::new(ErrorKind::Unsupported, "this broker is not NATS"))
+    }
 }
 
 /// Resolves once the transport is closed or dropped.
