@@ -1,10 +1,5 @@
 //! Tests that cross crates are in `tests/`. This library compiles the Rust in the manual.
 
-/// The bindings that the manual's examples use.
-pub mod api {
-    asyncapi_bindgen::asyncapi_bindings!("orders.yaml");
-}
-
 /// Generated code as users have committed it, which must keep compiling.
 #[doc(hidden)]
 pub mod committed {
