@@ -32,8 +32,8 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Value, Fault> {
     serde_json::from_slice(bytes).map_err(|error| Fault::new(format!("not JSON: {error}")))
 }
 
-pub(super) fn to_vec<T: Serialize>(value: &T) -> Result<Vec<u8>, Fault> {
-    let (mut bytes, mut wrote_null) = (Vec::with_capacity(128), false);
+pub(super) fn to_vec<T: Serialize>(value: &T, capacity: usize) -> Result<Vec<u8>, Fault> {
+    let (mut bytes, mut wrote_null) = (Vec::with_capacity(capacity), false);
     let formatter = finite::NullWatcher(&mut wrote_null);
     value
         .serialize(&mut serde_json::Serializer::with_formatter(&mut bytes, formatter))

@@ -11,6 +11,7 @@ use super::compression;
 use super::fault::Fault;
 use super::headers::{self, Declared, Header};
 use super::json::{self, Reader};
+use super::room::Room;
 #[cfg(feature = "validate")]
 use super::validation::Schema;
 use crate::message::MessageInfo;
@@ -32,6 +33,7 @@ struct Part {
     message: &'static str,
     name: &'static str,
     schema: Option<Schema>,
+    room: Room,
 }
 
 impl Part {
@@ -63,7 +65,9 @@ impl Part {
         if self.schema.is_some() {
             self.to_value(value)?;
         }
-        self.encoding(json::to_vec(value))
+        let bytes = self.encoding(json::to_vec(value, self.room.expected()))?;
+        self.room.learn(bytes.len());
+        Ok(bytes)
     }
 
     fn decode_json<T: DeserializeOwned>(&self, bytes: &[u8]) -> Result<T> {
@@ -113,7 +117,7 @@ pub struct Codec {
 #[allow(missing_docs)]
 impl Codec {
     pub fn new(message: &'static str) -> Self {
-        let part = |name| Part { message, name, schema: None };
+        let part = |name| Part { message, name, schema: None, room: Room::new() };
         Self {
             content_type: None,
             content_encoding: None,

@@ -9,6 +9,7 @@ mod headers;
 mod json;
 mod message;
 mod nullable;
+mod room;
 mod shape;
 mod union;
 #[cfg(feature = "validate")]
