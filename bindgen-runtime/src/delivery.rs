@@ -118,6 +118,7 @@ impl Envelope {
     }
 
     /// The routing key, topic or subject that it was sent to, where the protocol carries that.
+    /// For a Kafka topic that is not named as its channel, it is the channel's address.
     pub fn address(&self) -> Option<&str> {
         self.0.arrival.address.as_deref()
     }

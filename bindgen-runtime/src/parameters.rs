@@ -130,6 +130,17 @@ pub(crate) fn repeat_in(
     Ok(())
 }
 
+/// The parameters in a delivery's address. An AMQP key need not have the form of the channel's.
+fn captures<'a>(link: &'a Link, address: &'a str) -> Option<Vec<(&'a str, &'a str)>> {
+    let in_key = match &link.route {
+        Route::Amqp(route) if route.routing_key != link.endpoint.address => {
+            route.routing_key.captures(address, None)
+        }
+        _ => None,
+    };
+    in_key.or_else(|| link.endpoint.address.captures(address, syntax(link).separator))
+}
+
 /// Each parameter from the address, else from the subscription's filter, else from its `location`.
 pub(crate) fn read(
     link: &Link,
@@ -141,12 +152,13 @@ pub(crate) fn read(
     if endpoint.parameters.is_empty() {
         return Ok(Values::default());
     }
-    let captured = address.and_then(|a| endpoint.address.captures(a, syntax(link).separator));
+    let captured = address.and_then(|address| captures(link, address));
+    // An address that does not fit says that the filter did not choose this message.
+    let is_chosen = address.is_none() || captured.is_some();
     let values = endpoint.parameters.iter().map(|parameter| {
         let name = parameter.name.as_str();
         let in_address = captured.iter().flatten().find(|pair| pair.0 == name).map(|pair| pair.1);
-        // An address that does not fit says that the filter did not choose this message.
-        let known = in_address.or_else(|| narrowed.get(name).filter(|_| address.is_none()));
+        let known = in_address.or_else(|| narrowed.get(name).filter(|_| is_chosen));
         let value = known
             .map(str::to_owned)
             .or_else(|| location::read_text(message, parameter.location.as_ref()?))
@@ -156,7 +168,7 @@ pub(crate) fn read(
                 matches!(link.route, Route::Aws(_)).then(|| header.to_text().into_owned())
             });
         value.map(|value| (name, value)).ok_or_else(|| {
-            let problem = match address {
+            let problem = match address.filter(|_| !is_chosen) {
                 Some(address) => format!("`{address}` does not fit `{}`", endpoint.address),
                 None => format!("the delivery does not carry the parameter `{name}`"),
             };

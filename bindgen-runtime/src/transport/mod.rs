@@ -169,8 +169,8 @@ pub(crate) struct Inbox {
 
 /// A message from the broker.
 pub(crate) struct Incoming {
-    /// The routing key, topic or subject in the form of the endpoint's address, from which the
-    /// parameters are read. `None` where the protocol does not carry it.
+    /// What the parameters are read from: AMQP's routing key, or the topic or subject in the form
+    /// of the endpoint's address. `None` where the protocol does not carry it.
     pub(crate) address: Option<String>,
     /// The queue or subscription that delivered it.
     pub(crate) source: Arc<str>,

@@ -1,7 +1,5 @@
 //! Which queues a subscription reads, and what it creates to do so.
 
-use std::sync::Arc;
-
 use super::{check_length, check_names, invalid, route_of};
 use crate::Result;
 use crate::model::Template;
@@ -22,12 +20,11 @@ pub(in crate::transport) struct Intake {
     pub(in crate::transport) anonymous: bool,
     pub(in crate::transport) auto_ack: bool,
     pub(in crate::transport) prefetch: u16,
-    pub(in crate::transport) addresses: Addresses,
 }
 
 impl Intake {
     /// One for each queue. There are several if a queue's name has a parameter with listed values.
-    pub(in crate::transport) fn plan(link: &Arc<Link>, options: &Subscribe) -> Result<Vec<Self>> {
+    pub(in crate::transport) fn plan(link: &Link, options: &Subscribe) -> Result<Vec<Self>> {
         let route = route_of(link)?;
         let values = &options.values;
         let documented = route.queue.as_ref().filter(|queue| match &options.queue {
@@ -62,7 +59,6 @@ impl Intake {
                     anonymous,
                     auto_ack: route.auto_ack,
                     prefetch: options.prefetch,
-                    addresses: Addresses::new(link, route, values),
                 }),
             }
         }
@@ -70,7 +66,7 @@ impl Intake {
     }
 
     /// A private queue for the replies to requests on `link`.
-    pub(in crate::transport) fn inbox(link: &Arc<Link>) -> Result<Self> {
+    pub(in crate::transport) fn inbox(link: &Link) -> Result<Self> {
         let queue = private_queue().vhost(route_of(link)?.vhost.clone());
         Ok(Self {
             supplies: Topology::new().queues([queue.clone()]),
@@ -78,7 +74,6 @@ impl Intake {
             anonymous: false,
             auto_ack: false,
             prefetch: INBOX_PREFETCH,
-            addresses: Addresses(None),
         })
     }
 
@@ -171,23 +166,4 @@ fn supplies(route: &Route, instance: &Route, queue: &Queue) -> Result<Topology> 
     let all = all.without_placeholders();
     check_names(&all)?;
     Ok(all)
-}
-
-/// Turns routing keys into the form of the endpoint's address, where the two differ.
-#[derive(Clone)]
-pub(in crate::transport) struct Addresses(Option<(Arc<Link>, Template, Values)>);
-
-impl Addresses {
-    fn new(link: &Arc<Link>, route: &Route, values: &Values) -> Self {
-        let endpoint = link.endpoint;
-        let differs = !endpoint.parameters.is_empty() && route.routing_key != endpoint.address;
-        Self(differs.then(|| (link.clone(), route.routing_key.clone(), values.clone())))
-    }
-
-    pub(in crate::transport) fn of(&self, routing_key: String) -> Option<String> {
-        let Some((link, key, narrowed)) = &self.0 else { return Some(routing_key) };
-        let Some(found) = key.captures(&routing_key, None) else { return Some(routing_key) };
-        let in_key = |name: &str| found.iter().find(|pair| pair.0 == name).map(|pair| pair.1);
-        link.endpoint.address.fill(|name| in_key(name).or_else(|| narrowed.get(name))).ok()
-    }
 }

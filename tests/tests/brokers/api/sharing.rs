@@ -87,3 +87,24 @@ async fn a_consumer_with_its_own_copy_passes_over_the_other_messages() {
     app.stopped().send(StopPayload { reason: "done".into() }).await.unwrap();
     assert_eq!(waiting(&mut stopped).await.unwrap().message.payload.reason, "done");
 }
+
+#[tokio::test(start_paused = true)]
+async fn each_operation_reads_its_parameters_from_a_key_that_is_not_its_address() {
+    mod keyed {
+        asyncapi_bindgen::asyncapi_bindings!("tests/brokers/api/sharing_keys.yaml");
+    }
+    use keyed::channels::stops::{Line, Params};
+
+    let broker = memory().await;
+    let app = keyed::App::new(&broker);
+    app.declare().await.unwrap();
+    let mut starts = app.start().subscribe().await.unwrap();
+    let mut stops = app.stop().subscribe().await.unwrap();
+    let stop = keyed::schemas::StopPayload::new("done");
+    keyed::Client::new(&broker).stop().send_to(&Params { line: Line::South }, stop).await.unwrap();
+
+    assert!(waiting(&mut starts).await.is_none());
+    let delivery = waiting(&mut stops).await.unwrap();
+    assert_eq!(delivery.params.line, Line::South);
+    assert_eq!(delivery.envelope.address(), Some("jobs.south"));
+}

@@ -60,6 +60,13 @@ struct Session {
     number: u64,
 }
 
+impl Session {
+    fn inflow(&self) -> Inflow {
+        let (consumer, queue) = (self.consumer.clone(), self.queue.clone());
+        Inflow { consumer, session: self.number, queue, end: Poll::Pending }
+    }
+}
+
 enum Event {
     ReaderLeft,
     Clogged,
@@ -141,18 +148,8 @@ impl Task {
         let mut state = self.state();
         state.ledger = Some(Ledger::new(channel.clone(), self.intake.prefetch));
         let session = Session { channel, consumer, queue: name.into(), number: state.session };
-        state.inflow = Some(self.inflow_of(&session));
+        state.inflow = Some(session.inflow());
         Ok(session)
-    }
-
-    fn inflow_of(&self, session: &Session) -> Inflow {
-        Inflow {
-            consumer: session.consumer.clone(),
-            session: session.number,
-            queue: session.queue.clone(),
-            addresses: self.intake.addresses.clone(),
-            end: Poll::Pending,
-        }
     }
 
     /// Passes deliveries on until something else needs doing.
@@ -191,7 +188,7 @@ impl Task {
         let next = consume(&session.channel, &session.queue).await?;
         self.cancel(session).await?;
         session.consumer = next;
-        self.state().inflow = Some(self.inflow_of(session));
+        self.state().inflow = Some(session.inflow());
         Ok(())
     }
 

@@ -140,7 +140,7 @@ impl Source for Reader {
             return Poll::Pending;
         };
         budget.made_progress();
-        let Arrival { tag, session, queue, address, message, redelivered } = next?;
+        let Arrival { tag, session, queue, routing_key, message, redelivered } = next?;
         state.handed_out += usize::from(session == state.session);
         drop(state);
         let settler: Box<dyn Settle> = if self.0.auto_ack {
@@ -154,6 +154,7 @@ impl Source for Reader {
         } else {
             Box::new(Settler { deliveries: self.0.clone(), session, tag })
         };
+        let address = Some(routing_key);
         let incoming =
             Incoming { address, source: queue, message, redelivered, ordering_key: None, settler };
         Poll::Ready(Some(Ok(incoming)))

@@ -9,14 +9,13 @@ use lapin::Consumer;
 
 use super::wire::read_properties;
 use crate::RawMessage;
-use crate::transport::amqp::intake::Addresses;
 
 pub(super) struct Arrival {
     pub(super) tag: u64,
     /// Which of the consumer's successive channels it came on.
     pub(super) session: u64,
     pub(super) queue: Arc<str>,
-    pub(super) address: Option<String>,
+    pub(super) routing_key: String,
     pub(super) message: RawMessage,
     pub(super) redelivered: bool,
 }
@@ -25,7 +24,6 @@ pub(super) struct Inflow {
     pub(super) consumer: Consumer,
     pub(super) session: u64,
     pub(super) queue: Arc<str>,
-    pub(super) addresses: Addresses,
     /// Ready once the consumer has ended, with the fault unless it was cancelled.
     pub(super) end: Poll<Option<lapin::Error>>,
 }
@@ -41,7 +39,7 @@ impl Inflow {
                 tag: delivery.delivery_tag,
                 session: self.session,
                 queue: self.queue.clone(),
-                address: self.addresses.of(delivery.routing_key.into()),
+                routing_key: delivery.routing_key.into(),
                 redelivered: delivery.redelivered,
                 message: RawMessage {
                     properties: read_properties(&delivery.properties),

@@ -13,7 +13,7 @@ use host::Host;
 use crate::Result;
 use crate::model::{Route, Template, amqp};
 use crate::sync::lock;
-use crate::transport::amqp::intake::{Addresses, Intake};
+use crate::transport::amqp::intake::Intake;
 use crate::transport::amqp::publication::Publication;
 use crate::transport::amqp::{route_of, topology_of};
 use crate::transport::{
@@ -44,8 +44,7 @@ impl Router {
     }
 
     fn consume(&self, intake: Intake) -> Result<Box<dyn Source>> {
-        let inner = self.host(&intake.queue.vhost).consume(&intake)?;
-        Ok(Box::new(Addressed { inner, addresses: intake.addresses }))
+        Ok(Box::new(Addressed(self.host(&intake.queue.vhost).consume(&intake)?)))
     }
 
     fn sender(&self, link: &Link, replies: bool) -> Result<Arc<dyn Publisher>> {
@@ -117,17 +116,13 @@ impl Publisher for Sender {
     }
 }
 
-struct Addressed {
-    inner: Box<dyn Source>,
-    addresses: Addresses,
-}
+struct Addressed(Box<dyn Source>);
 
 impl Source for Addressed {
     fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Incoming>>> {
-        self.inner.poll_next(cx).map_ok(|mut incoming| {
+        self.0.poll_next(cx).map_ok(|mut incoming| {
             // A stored address is the exchange and the key, which a dead letter's history needs.
-            let key = incoming.address.take().map(|stored| host::split(&stored).1.to_owned());
-            incoming.address = key.and_then(|key| self.addresses.of(key));
+            incoming.address = incoming.address.map(|stored| host::split(&stored).1.to_owned());
             incoming
         })
     }
