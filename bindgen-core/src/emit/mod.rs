@@ -16,14 +16,20 @@ use crate::docs;
 use crate::plan::{Api, NamedConstant};
 use crate::protocols::planning::ConstantValue;
 
-/// Items for the inside of a module.
-pub(crate) fn emit(api: &Api) -> TokenStream {
-    let mut items = api.types.emit();
-    items.extend([channels::emit(api), operations::emit(api), servers::emit(api)]);
-    if !api.types_only {
-        items.extend(parties::emit(api));
-    }
-    items
+type Section = fn(&Api) -> TokenStream;
+
+const MODULES: [Section; 5] = [
+    |api| api.types.schemas_module(),
+    |api| api.types.messages_module(),
+    channels::emit,
+    operations::emit,
+    servers::emit,
+];
+
+/// Items for the inside of a module, a few at a time, so that a formatter need not hold them all.
+pub(crate) fn emit(api: &Api) -> impl Iterator<Item = TokenStream> {
+    let parties = parties::SECTIONS.into_iter().filter(|_| !api.types_only);
+    MODULES.into_iter().chain(parties).map(|section| section(api))
 }
 
 /// A program uses only part of an API, and the document chooses the names.

@@ -4,20 +4,22 @@ use asyncapi_bindgen_model::{Action, Side};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
-use super::{allowances, doc};
+use super::{Section, allowances, doc};
 use crate::docs::code;
 use crate::plan::{Api, Messages, OperationPlan};
 
-pub(super) fn emit(api: &Api) -> TokenStream {
+pub(super) const SECTIONS: [Section; 4] = [
+    |api| party(api, Side::App),
+    |api| party(api, Side::Client),
+    |api| received(api).next().map(|_| handler(api)).unwrap_or_default(),
+    topology,
+];
+
+fn topology(api: &Api) -> TokenStream {
     let (runtime, allowances) = (&api.runtime, allowances());
-    let (app, client) = (party(api, Side::App), party(api, Side::Client));
-    let handler = received(api).next().map(|_| handler(api));
     let operations = api.operations.iter().map(|operation| &operation.name);
     let idle = api.channels.iter().filter(|one| one.endpoint.is_some()).map(|one| &one.module);
     quote! {
-        #app
-        #client
-        #handler
         /// The exchanges, topics and queues that the document describes.
         #[allow(dead_code, unreachable_pub)]
         pub fn topology() -> #runtime::model::Topology {

@@ -16,10 +16,8 @@ use crate::docs;
 use module::{Import, Module};
 
 impl Types {
-    /// The modules `schemas` and `messages`.
-    pub(crate) fn emit(&self) -> TokenStream {
-        let (schemas, messages) = (self.emit_schemas(), self.emit_messages());
-        let allowances = allowances();
+    pub(crate) fn schemas_module(&self) -> TokenStream {
+        let (schemas, allowances) = (self.emit_schemas(), allowances());
         quote! {
             /// The types of payloads, headers and keys.
             #allowances
@@ -27,7 +25,12 @@ impl Types {
             pub mod schemas {
                 #schemas
             }
+        }
+    }
 
+    pub(crate) fn messages_module(&self) -> TokenStream {
+        let (messages, allowances) = (self.emit_messages(), allowances());
+        quote! {
             /// The messages, each with its payload and its headers.
             #allowances
             #[allow(clippy::ptr_arg)]
