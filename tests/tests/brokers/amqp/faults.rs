@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use asyncapi_bindgen::model::amqp::{Exchange, ExchangeKind};
-use asyncapi_bindgen::{ErrorKind, Producer, RawMessage};
+use asyncapi_bindgen::{Broker, ErrorKind, Producer, RawMessage};
 use tokio::task::JoinSet;
 
 use super::api;
@@ -137,6 +137,33 @@ async fn a_stale_acknowledgement_settles_no_other_message() {
     assert_fails(stale.ack().await, ErrorKind::Connection, &["again"]);
     again.retry().await.unwrap();
     assert_eq!(bodies(&mut consumer, 1).await, ["1"]);
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ"]
+async fn a_program_that_ends_after_a_burst_without_closing_has_acknowledged_it_all() {
+    let rig = Rig::rabbitmq().await;
+    let (producer, subscription) = rig.declare(straight_to(queue("q"))).await;
+    for consumer_goes_first in [false, true] {
+        // Not a multiple of what one frame acknowledges.
+        assert!(producer.send_batch(["burst"; 301]).await.iter().all(Result::is_ok));
+        let prefix = rig.prefix.clone();
+        let program = async move {
+            let rig = Rig::named(Broker::connect(url()).await.unwrap(), prefix);
+            let (_, mut consumer) = rig.open(straight_to(queue("q"))).await;
+            bodies(&mut consumer, 300).await;
+            let last = take(&mut consumer).await;
+            let _kept = (!consumer_goes_first).then_some(consumer);
+            last.ack().await.unwrap();
+        };
+        let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build();
+        tokio::task::spawn_blocking(move || runtime().unwrap().block_on(program)).await.unwrap();
+
+        let mut consumer = subscription.clone().subscribe().await.unwrap();
+        producer.send("next").await.unwrap();
+        assert_eq!(bodies(&mut consumer, 1).await, ["next"]);
+        assert_silent(&mut consumer).await;
+    }
 }
 
 #[tokio::test]

@@ -28,8 +28,8 @@ use crate::transport::amqp::missing;
 use crate::{Error, Result};
 
 /// The longest that an acknowledgement waits for others to go out with, and that the consumer is
-/// left to its reader.
-const VISIT_PAUSE: Duration = Duration::from_millis(2);
+/// left to its reader. At 2 ms, receiving was measurably slower.
+const VISIT_PAUSE: Duration = Duration::from_millis(20);
 /// A broker that has just started or lost a connection refuses things for a moment.
 const FAILURES_BEFORE_REPORTING: u32 = 4;
 const CLOSE_LIMIT: Duration = Duration::from_secs(10);

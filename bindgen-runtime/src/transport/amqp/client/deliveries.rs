@@ -167,10 +167,7 @@ impl Drop for Reader {
         state.reader_left = true;
         state.leaving = (!state.ended).then(|| self.0.host.consumer_in_motion());
         state.wake_task();
-        let write = state.ledger.as_mut().and_then(|ledger| {
-            ledger.flush();
-            ledger.take_unawaited()
-        });
+        let write = state.ledger.as_mut().and_then(Ledger::begin_ending);
         drop(state);
         // The program may be about to exit. lapin writes from a thread of its own, so this takes
         // microseconds and cannot wait on the runtime that it blocks.

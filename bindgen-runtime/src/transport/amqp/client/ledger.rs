@@ -42,6 +42,7 @@ pub(super) struct Ledger {
     /// The acknowledgements that wait to go out together.
     merged: Vec<u64>,
     streak: (Instant, u32),
+    is_ending: bool,
     unawaited: Option<Write>,
 }
 
@@ -57,6 +58,7 @@ impl Ledger {
             highest_tag: 0,
             merged: Vec::new(),
             streak: (Instant::now(), 0),
+            is_ending: false,
             unawaited: None,
         }
     }
@@ -102,7 +104,7 @@ impl Ledger {
             return None;
         }
         self.open.remove(&tag);
-        let unhurried = !self.is_in_burst() || self.pending() == 0;
+        let unhurried = self.is_ending || !self.is_in_burst();
         if verdict == Verdict::Ack {
             self.merged.push(tag);
         } else {
@@ -139,8 +141,11 @@ impl Ledger {
         self.merged = tags;
     }
 
-    /// The last write that nobody has waited for.
-    pub(super) fn take_unawaited(&mut self) -> Option<Write> {
+    /// Merges no more, since the program may be about to exit. Gives the last write that nobody
+    /// has waited for.
+    pub(super) fn begin_ending(&mut self) -> Option<Write> {
+        self.is_ending = true;
+        self.flush();
         self.unawaited.take()
     }
 
