@@ -1,22 +1,10 @@
 //! Finds the floats that JSON cannot hold, which serde_json would write as `null` without a word.
 
-use std::io;
-
 use serde::ser::{self, Serialize};
 
 use super::fault::Fault;
 
 type Checked = Result<(), Fault>;
-
-/// Writes compact JSON and notes any `null`. Without one, there is nothing to look for.
-pub(super) struct NullWatcher<'a>(pub(super) &'a mut bool);
-
-impl serde_json::ser::Formatter for NullWatcher<'_> {
-    fn write_null<W: io::Write + ?Sized>(&mut self, writer: &mut W) -> io::Result<()> {
-        *self.0 = true;
-        writer.write_all(b"null")
-    }
-}
 
 /// Fails on the first NaN or infinity in a value.
 pub(super) fn check<T: Serialize + ?Sized>(value: &T) -> Checked {

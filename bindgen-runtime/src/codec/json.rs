@@ -4,7 +4,9 @@
 //! [`Reader`], which knows that `1.0` is an integer and says where an error is.
 
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
+use memchr::memmem::Finder;
 use serde::de::value::BorrowedStrDeserializer;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, forward_to_deserialize_any};
@@ -33,12 +35,11 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Value, Fault> {
 }
 
 pub(super) fn to_vec<T: Serialize>(value: &T, capacity: usize) -> Result<Vec<u8>, Fault> {
-    let (mut bytes, mut wrote_null) = (Vec::with_capacity(capacity), false);
-    let formatter = finite::NullWatcher(&mut wrote_null);
-    value
-        .serialize(&mut serde_json::Serializer::with_formatter(&mut bytes, formatter))
-        .map_err(Fault::new)?;
-    if wrote_null {
+    static NULL: LazyLock<Finder> = LazyLock::new(|| Finder::new("null"));
+    let mut bytes = Vec::with_capacity(capacity);
+    serde_json::to_writer(&mut bytes, value).map_err(Fault::new)?;
+    // Without a `null` there was no NaN, and searching costs far less than a second walk.
+    if NULL.find(&bytes).is_some() {
         finite::check(value)?;
     }
     Ok(bytes)
