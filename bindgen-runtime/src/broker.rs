@@ -63,9 +63,10 @@ impl Broker {
         within(self.timeout, "the broker's goodbye", self.transport.close()).await
     }
 
-    /// The transport, if it is a `T`.
-    pub(crate) fn transport_as<T: Transport>(&self) -> Option<&T> {
-        (&*self.transport as &dyn Any).downcast_ref()
+    /// The transport if it is a `T`, and `otherwise` as an `Unsupported` error.
+    pub(crate) fn transport_as<T: Transport>(&self, otherwise: &str) -> Result<&T> {
+        let transport = (&*self.transport as &dyn Any).downcast_ref();
+        transport.ok_or_else(|| crate::Error::new(crate::ErrorKind::Unsupported, otherwise))
     }
 }
 

@@ -28,7 +28,7 @@ use crate::transport::amqp::missing;
 use crate::{Error, Result};
 
 /// The longest that an acknowledgement waits for others to go out with, and that the consumer is
-/// left to its reader. At 2 ms, receiving was measurably slower.
+/// left to its reader. Each visit wakes a thread and may split a frame of acknowledgements.
 const VISIT_PAUSE: Duration = Duration::from_millis(20);
 /// A broker that has just started or lost a connection refuses things for a moment.
 const FAILURES_BEFORE_REPORTING: u32 = 4;

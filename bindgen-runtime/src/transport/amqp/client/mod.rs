@@ -30,7 +30,7 @@ use crate::sync::lock;
 use crate::transport::{
     BoxFuture, Connect, Inbox, Link, Merged, Mode, Publisher, Source, Subscribe, Transport,
 };
-use crate::{Broker, Error, ErrorKind, Result, TransportOptions};
+use crate::{Broker, Error, Result, TransportOptions};
 
 /// Settings for `amqp://` and `amqps://`. See [`BrokerBuilder::options`].
 ///
@@ -73,9 +73,7 @@ impl Broker {
     /// # Errors
     /// This is not an AMQP broker, or it cannot be reached.
     pub async fn amqp_connection(&self) -> Result<Arc<lapin::Connection>> {
-        let Some(amqp) = self.transport_as::<Amqp>() else {
-            return Err(Error::new(ErrorKind::Unsupported, "this broker's URL is not `amqp://`"));
-        };
+        let amqp = self.transport_as::<Amqp>("this broker's URL is not `amqp://`")?;
         let host = amqp.host(&None)?;
         let connecting = host.persist(|| host.connection(Role::Consuming));
         crate::future::within(self.timeout, "the broker's greeting", connecting).await

@@ -25,7 +25,7 @@ use crate::model::{Route, Template, aws};
 use crate::transport::{
     BoxFuture, Connect, Inbox, Link, Merged, Mode, Publisher, Source, Subscribe, Transport,
 };
-use crate::{Broker, Error, ErrorKind, Result, TransportOptions};
+use crate::{Broker, Result, TransportOptions};
 
 /// Settings for `aws://`. See [`BrokerBuilder::options`].
 ///
@@ -78,8 +78,7 @@ impl Broker {
     }
 
     fn aws_account(&self) -> Result<&Account> {
-        let aws = self.transport_as::<Aws>().map(|aws| &*aws.account);
-        aws.ok_or_else(|| Error::new(ErrorKind::Unsupported, "this broker's URL is not `aws://`"))
+        Ok(&self.transport_as::<Aws>("this broker's URL is not `aws://`")?.account)
     }
 }
 

@@ -85,10 +85,7 @@ impl Broker {
     /// # Errors
     /// This broker is not Kafka.
     pub fn kafka_config(&self) -> Result<rdkafka::ClientConfig> {
-        let kafka = self.transport_as::<Kafka>();
-        kafka
-            .map(|kafka| kafka.0.config.admin())
-            .ok_or_else(|| Error::new(ErrorKind::Unsupported, "this broker is not Kafka"))
+        Ok(self.transport_as::<Kafka>("this broker is not Kafka")?.0.config.admin())
     }
 }
 

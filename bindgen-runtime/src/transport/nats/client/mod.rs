@@ -47,9 +47,7 @@ impl Broker {
     /// # Errors
     /// This broker is not NATS.
     pub fn nats_client(&self) -> Result<Client> {
-        let nats = self.transport_as::<Nats>();
-        nats.map(|nats| nats.client.clone())
-            .ok_or_else(|| Error::new(ErrorKind::Unsupported, "this broker is not NATS"))
+        Ok(self.transport_as::<Nats>("this broker is not NATS")?.client.clone())
     }
 }
 

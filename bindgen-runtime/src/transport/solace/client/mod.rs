@@ -26,7 +26,7 @@ use self::sender::Outbox;
 use super::{Host, Publication, Purpose, Solace, Window};
 use crate::model::solace::{Queue, Topology};
 use crate::transport::{BoxFuture, Connect, Source, Transport};
-use crate::{Broker, Error, ErrorKind, Result};
+use crate::{Broker, Result};
 
 struct Client {
     connection: Arc<Connection>,
@@ -99,9 +99,7 @@ impl Broker {
     /// # Errors
     /// This is not a Solace broker, or it cannot be reached.
     pub async fn solace_session(&self) -> Result<SessionHandle<()>> {
-        let Some(solace) = self.transport_as::<Solace<Client>>() else {
-            return Err(Error::new(ErrorKind::Unsupported, "this broker's URL is not `solace://`"));
-        };
+        let solace = self.transport_as::<Solace<Client>>("this broker's URL is not `solace://`")?;
         crate::future::within(self.timeout, "the session", solace.host.connection.begin()).await
     }
 }
